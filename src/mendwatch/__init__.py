@@ -1,0 +1,1 @@
+"""Live MTTF, fleet check rates and crew schedules from fault decisions over MQTT."""
