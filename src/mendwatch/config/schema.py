@@ -1,0 +1,49 @@
+"""The whole configuration."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
+
+from mendwatch.config.base import EntryName, Mistake, Section
+from mendwatch.config.fleet import Fleet
+from mendwatch.config.service import Http, Mqtt
+from mendwatch.config.system import System
+
+_ENGINE_KEYS = "systems", "fleets", "clock"
+
+
+class Config(Section):
+    systems: dict[EntryName, System] = {}
+    """Kinds of asset that a detector watches, by name."""
+    fleets: dict[EntryName, Fleet] = {}
+    """Fleets whose check rates are steered, by name."""
+    mqtt: Mqtt = Mqtt()
+    http: Http = Http()
+    state_dir: Path = Path("mendwatch-state")
+    """The folder that holds all that the daemon has learned."""
+    clock: Literal["wall", "messages"] = "wall"
+    """With `messages`, time moves only with the inputs' own stamps."""
+
+    _written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_written(cls, data: Any, handler: ModelWrapValidatorHandler["Config"]) -> "Config":
+        config = handler(data)
+        if isinstance(data, dict):
+            config._written = {key: data[key] for key in _ENGINE_KEYS if key in data}
+        return config
+
+    def engine_settings(self) -> dict[str, Any]:
+        """All that decides how messages are read, as it was written. It holds no secret."""
+        return {**self._written, "mqtt": {"prefix": self.mqtt.prefix}}
+
+    def warnings(self) -> list[Mistake]:
+        """What is allowed but probably not meant."""
+        return [
+            Mistake([section, name, *mistake.path], str(mistake))
+            for section in ("systems", "fleets")
+            for name, entry in getattr(self, section).items()
+            for mistake in entry.warnings()
+        ]

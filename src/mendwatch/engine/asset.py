@@ -1,0 +1,177 @@
+"""One asset's stream of decisions: which run of its sender a message belongs to, and where."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal, TypeAlias
+
+from mendwatch.config.system import System
+from mendwatch.engine.clock import Clock, Verdict
+from mendwatch.engine.events import Decisions, Delivery
+from mendwatch.estimator.evidence import Evidence
+from mendwatch.estimator.modes import UNLABELLED, ModeTracker
+from mendwatch.estimator.window import HOLE_CYCLES, WINDOW_CYCLES, Pace, Window
+
+Kind: TypeAlias = Literal["numbered", "stamped", "bare"]
+_EARLIER_RUNS = 3
+_IN_FLIGHT = 1000  # the most messages that a broker is expected to deliver again
+
+
+class Reading:
+    """How a system's messages are read, worked out once for all its assets."""
+
+    def __init__(self, system: System) -> None:
+        self.rules, self.cycle = system.rules, system.cycle
+        self.half_life = system.half_life_cycles
+        # Unless `hold` is set, only a stamp is evidence that a decision stood through a silence.
+        self.stands = system.hold is not None
+        self.hold = system.hold / system.cycle if system.hold else 3.0
+        self.paces: dict[Kind, Pace] = {
+            "numbered": Pace(True, self.hold if self.stands else 0.0, self.stands),
+            "stamped": Pace(False, self.hold, True),
+            "bare": Pace(False, self.hold, self.stands),
+        }
+
+
+@dataclass(slots=True)
+class Run:
+    """One life of the sender's counter or clock."""
+
+    kind: Kind = "bare"
+    id: str | None = None
+    window: Window = field(default_factory=Window)
+    newest: float | None = None  # its latest stamp
+
+    def behind(self, key: float) -> float:
+        """How many cycles before the next expected decision a key falls."""
+        expected = self.window.live.expected
+        return -inf if expected is None else expected - key
+
+
+@dataclass(slots=True)
+class Asset:
+    run: Run = field(default_factory=Run)
+    earlier: list[Run] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
+    clock: Clock = field(default_factory=Clock)
+    cycles: int = 0
+    seen_at: float = 0.0  # when its last message arrived
+
+    def take(self, reading: Reading, event: Decisions, wall: float | None, delivery: int) -> bool:
+        """Count a message's decisions; False if none of them is new."""
+        time, run = event.time, self.run
+        verdict = Verdict.BELIEVED if time is None else self.clock.take(time, wall)
+        if verdict is Verdict.WILD or verdict is Verdict.REPEATED:
+            time = None
+        kind: Kind
+        key: float
+        if event.cycle is not None:
+            kind, key = "numbered", event.cycle
+        elif time is not None:
+            kind, key = "stamped", time / reading.cycle
+        elif verdict is Verdict.REPEATED or (delivery == Delivery.RETAINED and self.cycles):
+            return False
+        else:
+            return self._take_next(reading, event, wall)
+
+        label = UNLABELLED if event.true_mode is None else event.true_mode
+        pace = reading.paces[kind]
+        if self.earlier and (owner := self._owner(kind, key, time, event.run)):
+            new = owner.window.add(reading.rules, pace, key, event.modes, label)
+            self.cycles += new
+            return new > 0
+        if (
+            kind != run.kind
+            or (event.run is not None and event.run != run.id)
+            or (verdict is Verdict.JUMPED and kind == "stamped" and run.behind(key) > 0)
+            or (key != run.window.live.expected and self._restarted(key, time, event, delivery))
+        ):
+            run = self._begin(reading, kind, event.run)
+        if time is not None and (run.newest is None or time > run.newest):
+            run.newest = time
+        return self._count(reading, run.window.add(reading.rules, pace, key, event.modes, label))
+
+    def mark(self, reading: Reading, label: int) -> None:
+        """Take a renewal, or a true mode that came without a decision."""
+        self.run.window.mark(reading.rules, reading.paces[self.run.kind], label)
+
+    def tracker(self, reading: Reading, wall: float | None) -> ModeTracker:
+        """The modes at `wall`: where `hold` is set, the last decision stands through a silence."""
+        live = self.run.window.live
+        if not reading.stands or wall is None or not self.cycles:
+            return live.tracker
+        silent = int(min((wall - self.seen_at) / reading.cycle, reading.hold - 1))
+        if silent < 1:
+            return live.tracker
+        tracker = live.tracker.copy()
+        tracker.observe(reading.rules, tracker.decision, silent, live.label)
+        return tracker
+
+    def _take_next(self, reading: Reading, event: Decisions, wall: float | None) -> bool:
+        """Decisions with nothing to place them by come after all the others."""
+        wild = event.time is not None and self.run.kind == "stamped"
+        run = self.run if wild or self.run.kind == "bare" else self._begin(reading, "bare", None)
+        window = run.window
+        key = (window.live.expected or 0.0) if wall is None or wild else wall / reading.cycle
+        label = UNLABELLED if event.true_mode is None else event.true_mode
+        pace, key = reading.paces[run.kind], max(key, window.last_key)
+        return self._count(reading, window.append(reading.rules, pace, key, event.modes, label))
+
+    def _count(self, reading: Reading, new: int) -> bool:
+        self.cycles += new
+        if len(self.run.window.modes) > self.run.window.trim_at:
+            self._settle(reading, whole=False)
+            if self.run.window.floor is not None:
+                self.earlier.clear()
+        return new > 0
+
+    def _settle(self, reading: Reading, *, whole: bool) -> None:
+        window = self.run.window.copy() if whole else self.run.window
+        stays = window.trim(reading.rules, reading.paces[self.run.kind], whole=whole)
+        self.evidence.add(stays, reading.rules.steady_cycles, reading.half_life)
+
+    def _begin(self, reading: Reading, kind: Kind, run_id: str | None) -> Run:
+        self._settle(reading, whole=True)
+        if self.run.kind != "bare":
+            self.earlier = [*self.earlier, self.run][-_EARLIER_RUNS:]
+        self.run = Run(kind, run_id, self.run.window.following())
+        return self.run
+
+    def _owner(self, kind: Kind, key: float, time: float | None, run_id: str | None) -> Run | None:
+        """The earlier run that a straggler comes from."""
+        for run in reversed(self.earlier):
+            if run.kind != kind or run.window.live.expected is None:
+                continue
+            if run_id is not None and (run_id != self.run.id or run_id != run.id):
+                owns = run_id == run.id
+            elif time is not None and run.newest is not None and kind == "numbered":
+                owns = time <= run.newest and run.behind(key) > 0 and self._is_older(key, time)
+            else:
+                owns = 0 < run.behind(key) <= WINDOW_CYCLES and self._is_foreign(kind, key)
+            if owns:
+                return run
+        return None
+
+    def _is_older(self, key: float, time: float) -> bool:
+        return time < (self.run.newest or inf) or self._is_foreign("numbered", key)
+
+    def _is_foreign(self, kind: Kind, key: float) -> bool:
+        return kind != self.run.kind or abs(self.run.behind(key)) > WINDOW_CYCLES / 2
+
+    def _restarted(self, key: float, time: float | None, event: Decisions, delivery: int) -> bool:
+        run = self.run
+        behind = run.behind(key)
+        if behind <= 0:  # a leap to where an earlier run stopped is that run going on, not a gap
+            return -inf < behind < -WINDOW_CYCLES / 2 and any(
+                -WINDOW_CYCLES < earlier.behind(key) <= 0 for earlier in self.earlier
+            )
+        window = run.window
+        if run.kind == "stamped":
+            return delivery == Delivery.FIRST and window.floor is not None and key < window.floor
+        if time is not None and run.newest is not None and time > run.newest:
+            return True
+        if behind <= WINDOW_CYCLES + len(event.modes) or delivery == Delivery.RETAINED:
+            return False
+        if delivery == Delivery.REDELIVERED and behind <= _IN_FLIGHT * (len(event.modes) + 1):
+            return False
+        inside = behind < HOLE_CYCLES and key >= min(window.keys[0], window.floor or inf)
+        return not (inside and window.holes(key, key + 1))

@@ -1,0 +1,154 @@
+"""The engine: events and the time go in, outputs come out.
+
+- It opens no socket or file and reads no clock, and its random numbers follow from its state.
+- A message is either rejected before it changes anything, or applied whole.
+- The same messages in the same order give the same state, whoever delivers them.
+- Figures such as MTTF are derived from that state, and are never stored.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from mendwatch.config.schema import Config
+from mendwatch.engine.events import (
+    Counts,
+    Decisions,
+    Delivery,
+    Document,
+    Event,
+    Output,
+    Rejected,
+)
+from mendwatch.engine.fleet import FleetEngine
+from mendwatch.engine.routes import Router
+from mendwatch.engine.system import Estimate, SystemEngine
+
+TICK = ""  # the topic of a message that only brings the time; no broker can deliver it
+_REJECTIONS_PER_SECOND, _REJECTION_BURST = 1, 20
+
+
+@dataclass(slots=True)
+class Messages:
+    accepted: int = 0
+    duplicate: int = 0
+    rejected: dict[str, int] = field(default_factory=dict)  # by reason
+
+
+class Engine:
+    """Runs a configuration's systems and fleets. With `publish` off it builds no outputs.
+
+    >>> from mendwatch.config import parse
+    >>> engine = Engine(parse('''
+    ... systems:
+    ...   pump:
+    ...     cycle: 1s
+    ...     modes: [healthy, worn]
+    ...     confirm_cycles: 2
+    ...     time_to_failure: {healthy: {other: never}, worn: {worn: 1h, other: 2s}}
+    ... '''))
+    >>> engine.receive("mendwatch/in/systems/pump/p1", b'{"modes": [1, 1, 1]}', arrived=0.0)
+    >>> engine.refresh()
+    >>> engine.state()["systems"]["pump"]["assets"]["p1"]["confirmed_mode"]
+    'worn'
+    """
+
+    def __init__(self, config: Config, *, publish: bool = True) -> None:
+        self.config = config
+        self.router = Router(config)
+        self.messages = Messages()
+        self.wall: float | None = None  # the latest time of day, where that clock is trusted
+        self._trusts_wall = config.clock == "wall"
+        self._outputs: list[Output] = []
+        self._emit = self._outputs.append if publish else None
+        self._quiet_until = 0.0
+        self.systems = {n: SystemEngine(n, each, self._emit) for n, each in config.systems.items()}
+        self.fleets = {n: FleetEngine(n, each, self._emit) for n, each in config.fleets.items()}
+
+    def receive(
+        self, topic: str, payload: bytes, arrived: float, delivery: int = Delivery.FIRST
+    ) -> None:
+        """Take one message as a broker delivers it. A bad one is reported, not raised."""
+        if topic == TICK:
+            for fleet in self.fleets.values():
+                fleet.tick(arrived)
+            return
+        try:
+            self.apply(self.router.read(topic, payload), arrived, delivery)
+        except Rejected as rejection:
+            self.reject(topic, rejection, arrived)
+
+    def apply(self, event: Event, arrived: float, delivery: int = Delivery.FIRST) -> None:
+        """Take one event, or raise `Rejected`."""
+        wall = arrived if self._trusts_wall else None
+        if isinstance(event, Decisions):
+            new = self.systems[event.system].take(event, arrived, wall, delivery)
+        elif isinstance(event, Counts):
+            new = self.fleets[event.fleet].take_counts(event, arrived, wall, delivery)
+        else:
+            new = self.fleets[event.fleet].take_report(event, arrived, wall)
+        if new:
+            self.messages.accepted += 1
+        else:
+            self.messages.duplicate += 1
+
+    def reject(self, topic: str, rejection: Rejected, arrived: float) -> None:
+        rejected = self.messages.rejected
+        rejected[rejection.reason] = rejected.get(rejection.reason, 0) + 1
+        if self._emit and self._quiet_until <= arrived + _REJECTION_BURST:
+            self._quiet_until = max(self._quiet_until, arrived) + 1 / _REJECTIONS_PER_SECOND
+            document = {"topic": topic[:500], "reason": str(rejection), "kind": rejection.reason}
+            self._emit(Output("rejected", document, retain=False))
+
+    def watch(self, now: float) -> bool:
+        """Follow the wall clock. True if the state is due to change, which takes a `TICK`."""
+        if not self._trusts_wall:
+            return False
+        self.wall = now
+        for system in self.systems.values():
+            system.watch(now)
+        return any(fleet.is_due(now) for fleet in self.fleets.values())
+
+    def take_outputs(self) -> list[Output]:
+        """What the messages since the last call have caused, in order."""
+        outputs = self._outputs.copy()
+        self._outputs.clear()
+        for fleet in self.fleets.values():
+            outputs += fleet.changes()
+        return outputs
+
+    def retained(self) -> Iterator[Output]:
+        """Every retained output as it stands."""
+        for system in self.systems.values():
+            yield from system.retained(self.wall)
+        for fleet in self.fleets.values():
+            yield from fleet.retained()
+
+    def survey(self) -> Callable[[], dict[str, Estimate]]:
+        """The work of bringing the figures up to date, for any thread to do."""
+        jobs = {n: system.survey(self.wall) for n, system in self.systems.items() if system.changed}
+        return lambda: {name: job() for name, job in jobs.items()}
+
+    def adopt(self, estimates: dict[str, Estimate]) -> list[Output]:
+        """Take the result of a survey, and give the outputs that it changes."""
+        return [
+            output
+            for name, estimate in estimates.items()
+            for output in self.systems[name].adopt(estimate, self.wall)
+        ]
+
+    def refresh(self) -> None:
+        """Bring the figures up to date in this thread."""
+        self._outputs += self.adopt(self.survey()())
+
+    def state(self) -> Document:
+        """The document of `/api/state`, with the figures of the last refresh."""
+        messages = self.messages
+        return {
+            "messages": {
+                "accepted": messages.accepted,
+                "duplicate": messages.duplicate,
+                "rejected": sum(messages.rejected.values()),
+            },
+            "systems": {name: each.document(self.wall) for name, each in self.systems.items()},
+            "fleets": {name: each.document() for name, each in self.fleets.items()},
+        }

@@ -1,0 +1,65 @@
+"""What the engine takes and gives. Modes and states are indexes, and times are Unix seconds."""
+
+from enum import IntEnum
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from msgspec import Struct
+
+Document: TypeAlias = dict[str, Any]
+Reason: TypeAlias = Literal["topic", "payload", "field", "name", "limit"]
+
+
+class Rejected(ValueError):
+    """A message that cannot be used. `reason` is its class, and the text says what to mend."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+
+class Delivery(IntEnum):
+    """What the broker says of a message's past."""
+
+    FIRST = 0
+    REDELIVERED = 1
+    RETAINED = 2
+
+
+class Decisions(Struct, frozen=True, gc=False):
+    """Consecutive decisions, one byte each. `cycle` and `time` are those of the first."""
+
+    system: str
+    asset: str
+    modes: bytes
+    cycle: int | None = None
+    time: float | None = None
+    true_mode: int | None = None
+    run: str | None = None
+
+
+class Counts(Struct, frozen=True):
+    """Devices in each state, with the moves and checks since the last such message."""
+
+    fleet: str
+    counts: tuple[float, ...]
+    time: float | None = None
+    moved: tuple[tuple[int, int, float], ...] | None = None
+    checked: tuple[float, ...] | None = None
+
+
+class CheckReport(Struct, frozen=True):
+    fleet: str
+    id: str
+    status: Literal["started", "done", "skipped"]
+    time: float | None = None
+
+
+Event: TypeAlias = Decisions | Counts | CheckReport
+
+
+class Output(NamedTuple):
+    """A document for a topic below the prefix."""
+
+    topic: str
+    document: Document
+    retain: bool = True

@@ -1,0 +1,60 @@
+"""The engine's state as MessagePack records, one for each asset and fleet.
+
+A record is the fields of its dataclass by name, so those names are part of the stored format.
+"""
+
+from array import array
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from mendwatch.engine.asset import Asset
+from mendwatch.engine.core import Engine, Messages
+from mendwatch.engine.fleet import FleetState
+
+
+class Record(NamedTuple):
+    kind: str
+    entry: str  # the system or fleet
+    id: str
+    data: bytes
+
+
+def _to_plain(value: Any) -> Any:
+    if isinstance(value, array):
+        return np.asarray(value, "<f8").tobytes()
+    return value.tolist()
+
+
+def _from_plain(kind: type, value: Any) -> Any:
+    if getattr(kind, "__origin__", kind) is array:
+        return array("d", np.frombuffer(value, "<f8").astype(float).tobytes())
+    return np.array(value, float)
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=_to_plain).encode
+_ASSET = msgspec.msgpack.Decoder(Asset, dec_hook=_from_plain)
+_FLEET = msgspec.msgpack.Decoder(FleetState, dec_hook=_from_plain)
+
+
+def dump(engine: Engine) -> Iterator[Record]:
+    yield Record("messages", "", "", _encode(engine.messages))
+    for name, system in engine.systems.items():
+        for asset_id, asset in system.assets.items():
+            yield Record("asset", name, asset_id, _encode(asset))
+    for name, fleet in engine.fleets.items():
+        yield Record("fleet", name, "", _encode(fleet.state))
+
+
+def restore(engine: Engine, records: Iterable[Record]) -> None:
+    """Load records that were dumped under the same configuration."""
+    for kind, entry, record_id, data in records:
+        if kind == "asset":
+            engine.systems[entry].assets[record_id] = _ASSET.decode(data)
+            engine.systems[entry].changed = True
+        elif kind == "fleet":
+            engine.fleets[entry].state = _FLEET.decode(data)
+        else:
+            engine.messages = msgspec.msgpack.decode(data, type=Messages)
