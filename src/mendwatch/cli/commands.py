@@ -1,0 +1,106 @@
+"""The commands and their options. Each imports its work late, so that start-up stays quick."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mendwatch.cli.errors import UserError
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_config = click.argument("config", type=_FILE)
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+
+
+class _Duration(click.ParamType):  # type: ignore[type-arg]
+    name = "duration"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from mendwatch.config.units import parse_duration
+
+        try:
+            return parse_duration(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _entry(kind: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(f"--{kind}", metavar="NAME", help=f"The {kind}, where there are several.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="mendwatch")
+def main() -> None:
+    """Live MTTF, fleet check rates and crew schedules from fault decisions over MQTT."""
+    # The matrices here are tiny, and BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@main.command()
+@click.option("--for", "seconds", type=_Duration(), default="never", help="Stop after, say, 20s.")
+def demo(seconds: float) -> None:
+    """Run the daemon with an embedded broker and simulated assets."""
+    from mendwatch.cli.demo import run_demo
+
+    run_demo(seconds)
+
+
+@main.command()
+@_config
+def run(config: Path) -> None:
+    """Run the daemon."""
+    from mendwatch.cli.run import run_daemon
+
+    run_daemon(config)
+
+
+@main.command()
+@_config
+@_json
+def check(config: Path, as_json: bool) -> None:
+    """Validate a configuration."""
+    from mendwatch.cli.check import check_config
+
+    check_config(config, as_json)
+
+
+@main.command()
+@_config
+@_entry("system")
+@_entry("fleet")
+@_json
+def evaluate(config: Path, system: str | None, fleet: str | None, as_json: bool) -> None:
+    """Report what the configured models imply, with no data."""
+    from mendwatch.cli.entries import load_config, select
+    from mendwatch.cli.evaluate import evaluate_config, print_evaluation
+    from mendwatch.cli.tables import print_json
+
+    document = evaluate_config(select(load_config(config), systems=system, fleets=fleet))
+    (print_json if as_json else print_evaluation)(document)
+
+
+@main.command()
+@_config
+@click.argument("file", type=_FILE)
+@_entry("system")
+@_entry("fleet")
+@_json
+def replay(config: Path, file: Path, system: str | None, fleet: str | None, as_json: bool) -> None:
+    """Run a history file through the daemon's own engine."""
+    from mendwatch.cli.entries import load_config, select
+    from mendwatch.cli.replay import replay_file
+    from mendwatch.cli.report import print_state
+    from mendwatch.cli.tables import print_json
+
+    loaded = load_config(config)
+    engine = replay_file(loaded, select(loaded, systems=system, fleets=fleet), file)
+    if not engine.messages.accepted:
+        raise UserError(f"{file}: no row could be used")
+    if as_json:
+        print_json(engine.state())
+    else:
+        print_state(engine)

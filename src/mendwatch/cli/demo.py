@@ -1,0 +1,123 @@
+"""`demo`: the real daemon, an embedded broker and simulated senders, with its outputs narrated."""
+
+import asyncio
+import json
+import logging
+import time
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from mendwatch.cli.run import serve
+from mendwatch.config import parse
+from mendwatch.config.units import DAY, format_duration
+from mendwatch.engine.events import Document
+from mendwatch.service.daemon import Daemon
+from mendwatch.service.logs import configure_logs
+from mendwatch.simulator.traffic import Traffic
+
+_STEP_SECONDS = 0.1
+_DETECTOR_SPEED, _FLEET_SPEED = 10, DAY  # simulated seconds in one real second
+_DEVICES = 200
+
+
+class _Narrator:
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._confirmed: dict[str, str] = {}
+        self._mttf: dict[str, float] = {}
+        self._control: Document = {}
+        self._planned_at = 0.0
+
+    def hear(self, levels: list[str], document: Document) -> None:
+        name, kind = levels[-2:]
+        if kind == "mode":
+            mode, cause = document["confirmed_mode"], document["confirmed_as"]
+            if self._confirmed.setdefault(name, mode) != mode:
+                self._confirmed[name] = mode
+                self._say(
+                    name, f"{cause} confirmed: {mode}", "green" if cause == "repair" else "red"
+                )
+        elif kind == "reliability":
+            mttf, before = document["mttf_seconds"], self._mttf.get(name)
+            if before is None:
+                self._say(name, f"{document['confirmed_mode']}, MTTF {format_duration(mttf)}")
+            elif 0.8 < mttf / before < 1.25:
+                return
+            else:
+                change = f"from {format_duration(before)} to {format_duration(mttf)}"
+                self._say(name, f"MTTF {'falls' if mttf < before else 'rises'} {change}", "yellow")
+            self._mttf[name] = mttf
+        elif kind == "control":
+            self._control = document
+        elif kind == "schedule" and document["checks"] and time.monotonic() > self._planned_at + 2:
+            self._planned_at, first = time.monotonic(), document["checks"][0]
+            working, target = (self._control[key]["working"] for key in ("observed", "target"))
+            self._say(
+                name,
+                f"{working:.0%} working (target {target:.0%}); {document['total']} checks "
+                f"scheduled, next {first['id']} at {first['due'][:16].replace('T', ' ')}",
+                "cyan",
+            )
+
+    def _say(self, name: str, text: str, colour: str | None = None) -> None:
+        click.secho(f"{time.monotonic() - self._began:5.1f}s  {name:<11} {text}", fg=colour)
+
+
+def run_demo(seconds: float) -> None:
+    configure_logs(logging.WARNING)
+    config = parse(files("mendwatch.cli").joinpath("demo.yaml").read_text())
+    stop = asyncio.Event()
+    with TemporaryDirectory(prefix="mendwatch-demo-") as folder:
+        daemon = Daemon(config.model_copy(update={"state_dir": Path(folder)}))
+
+        async def both() -> None:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(daemon.run(stop))
+                group.create_task(_simulate(daemon, seconds, stop))
+
+        serve(both(), stop)
+
+
+async def _simulate(daemon: Daemon, seconds: float, stop: asyncio.Event) -> None:
+    while daemon.problem and not stop.is_set():
+        await asyncio.sleep(0.05)
+    if stop.is_set() or daemon.broker is None:
+        return
+    click.echo(
+        f"MQTT broker  mqtt://{daemon.broker.address}\n"
+        f"State        http://{daemon.http_address}/api/state\n"
+        f"Three aircraft fly at {_DETECTOR_SPEED} times real time, and {_DEVICES} pumps live a day "
+        "each second. Ctrl-C stops.\n"
+    )
+    traffic, narrator = Traffic(daemon.config, time.time(), 3, _DEVICES, seed=1), _Narrator()
+    heard: list[paho.MQTTMessage] = []
+    client = paho.Client(CallbackAPIVersion.VERSION2)
+    client.on_message = lambda _client, _data, message: heard.append(message)
+    client.connect(*daemon.broker.address)
+    client.subscribe([("mendwatch/systems/#", 1), ("mendwatch/fleets/#", 1)])
+    client.loop_start()
+    try:
+        step, began = 0, time.monotonic()
+        while time.monotonic() - began < seconds and not stop.is_set():
+            elapsed, step = step * _STEP_SECONDS, step + 1
+            for topic, payload in (
+                *traffic.decisions(elapsed * _DETECTOR_SPEED),
+                *traffic.counts(elapsed * _FLEET_SPEED),
+            ):
+                client.publish(f"mendwatch/in/{topic}", json.dumps(payload), qos=1)
+            await asyncio.sleep(_STEP_SECONDS)
+            while heard:
+                message = heard.pop(0)
+                levels, document = message.topic.split("/"), json.loads(message.payload)
+                if levels[-1] == "schedule":
+                    traffic.schedules[levels[-2]] = document
+                narrator.hear(levels, document)
+    finally:
+        client.disconnect()
+        client.loop_stop()
+        stop.set()

@@ -1,0 +1,43 @@
+"""`run`: the daemon as a process."""
+
+import asyncio
+import signal
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from mendwatch.cli.entries import load_checked
+from mendwatch.cli.errors import UserError
+from mendwatch.config import ConfigError
+from mendwatch.service.daemon import Daemon
+from mendwatch.service.errors import ServiceError
+from mendwatch.service.logs import configure_logs
+
+
+def run_daemon(path: Path) -> None:
+    config, warnings = load_checked(path)
+    configure_logs()
+    for warning in warnings:
+        structlog.get_logger().warning(warning)
+    stop = asyncio.Event()
+    serve(Daemon(config).run(stop), stop)
+
+
+def serve(work: Coroutine[Any, Any, None], stop: asyncio.Event) -> None:
+    """Run `work`, setting `stop` on SIGTERM or Ctrl-C."""
+
+    async def with_signals() -> None:
+        for number in signal.SIGTERM, signal.SIGINT:
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await work
+
+    try:
+        asyncio.run(with_signals())
+    except (ServiceError, ConfigError) as error:
+        raise UserError(str(error)) from None
+    except ExceptionGroup as group:
+        if isinstance(cause := group.exceptions[0], ServiceError):
+            raise UserError(str(cause)) from None
+        raise

@@ -1,0 +1,3 @@
+"""The asyncio shell around the engine: MQTT, storage, HTTP and metrics."""
+
+__all__: list[str] = []

@@ -1,0 +1,39 @@
+"""Prometheus metrics, made from the state document."""
+
+from collections.abc import Iterator
+from math import inf
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from mendwatch.engine.events import Document
+
+
+class _Snapshot(Collector):
+    def __init__(self, state: Document, ready: bool) -> None:
+        self._state, self._ready = state, ready
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("mendwatch_ready", "1 while messages are taken.", self._ready)
+        messages = CounterMetricFamily("mendwatch_messages", "Messages.", labels=["outcome"])
+        for outcome, count in self._state["messages"].items():
+            messages.add_metric([outcome], count)
+        labels = ["system", "asset"]
+        mttf = GaugeMetricFamily("mendwatch_mttf_seconds", "Mean time to failure.", labels=labels)
+        for system, entry in self._state["systems"].items():
+            for asset, figures in entry["assets"].items():
+                mttf.add_metric([system, asset], figures["mttf_seconds"] or inf)
+        rates = GaugeMetricFamily(
+            "mendwatch_check_rate_per_second", "Checks per device.", labels=["fleet", "state"]
+        )
+        for fleet, entry in self._state["fleets"].items():
+            for state, rate in entry["check_rate_per_second"].items():
+                rates.add_metric([fleet, state], rate)
+        yield from (messages, mttf, rates)
+
+
+def render(state: Document, ready: bool) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Snapshot(state, ready))
+    return generate_latest(registry)

@@ -1,0 +1,3 @@
+"""Simulated detectors and fleets, for the demo and for trying policies."""
+
+__all__: list[str] = []

@@ -1,0 +1,60 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from mendwatch.cli import main
+from tests.support import DAY, EXAMPLES, real_data
+from tests.support.models import pump
+from tests.support.processes import mendwatch
+from tests.support.real import RIG
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_the_demo_shows_a_fault_a_falling_mttf_and_a_schedule(tmp_path):
+    result = mendwatch("demo", "--for", "7s", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    for words in "fault confirmed", "MTTF falls", "checks scheduled":
+        assert words in result.stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_evaluate():
+    document = json.loads(
+        run("evaluate", EXAMPLES / "fleets.yaml", "--fleet=pumps", "--json").stdout
+    )
+    assert list(document["fleets"]) == ["pumps"]
+    assert document["fleets"]["pumps"]["mttf_seconds"]["working"] / DAY == pytest.approx(117.475728)
+    assert "8.42h" in run("evaluate", EXAMPLES / "aircraft.yaml").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["check", "absent.yaml"], "absent.yaml: cannot be read"),
+        (["evaluate", EXAMPLES / "fleets.yaml", "--fleet", "pump"], "did you mean pumps?"),
+        (["replay", EXAMPLES / "fleets.yaml", "absent.csv"], "absent.csv: cannot be read"),
+        (["demo", "--for", "soon"], "'soon' is not a duration"),
+    ],
+)
+def test_a_mistake_exits_with_2(arguments, words):
+    result = run(*arguments)
+    assert result.exit_code == 2 and words in result.stderr
+
+
+def test_replay_names_the_line_of_a_bad_row_and_goes_on(tmp_path):
+    (tmp_path / "site.yaml").write_text(pump())
+    (tmp_path / "log.csv").write_text("asset,mode\n[b]p1,0\n[b]p1,7\n[b]p1,worn\n")
+    result = run("replay", tmp_path / "site.yaml", tmp_path / "log.csv")
+    assert "log.csv:3: rejected: '7' is not a mode" in result.stderr
+    assert "2 accepted" in result.stdout and "[b]p1" in result.stdout
+
+
+def test_replay_reports_on_a_real_detector(tmp_path):
+    (tmp_path / "rig.yaml").write_text(RIG)
+    result = run("replay", tmp_path / "rig.yaml", real_data("skab/isolation-forest.csv"))
+    assert "23,801 accepted, 0 duplicate, 0 rejected" in result.stdout
+    assert "34 assets" in result.stdout
