@@ -12,6 +12,12 @@ from mendwatch.cli.errors import UserError
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _config = click.argument("config", type=_FILE)
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+_plot = click.option(
+    "--plot",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Draw pictures into this folder.",
+)
 
 
 class _Duration(click.ParamType):  # type: ignore[type-arg]
@@ -104,3 +110,16 @@ def replay(config: Path, file: Path, system: str | None, fleet: str | None, as_j
         print_json(engine.state())
     else:
         print_state(engine)
+
+
+@main.command()
+@click.argument("file", type=_FILE)
+@click.option("--runs", type=click.IntRange(10, 10**6), help="Simulated runs for each pair of modes.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the simulation.")
+@_json
+@_plot
+def characterize(file: Path, runs: int | None, seed: int, as_json: bool, plot: Path | None) -> None:
+    """Estimate time_to_failure from a plant model, or from observed failure times."""
+    from mendwatch.cli.characterize import characterize_file
+
+    characterize_file(file, runs, seed, as_json, plot)
