@@ -130,3 +130,9 @@ def test_longest_interval_meets_the_limit(repair):
     assert 1e-5 * (1 - 1e-9) < fadec(longest).hazard_per_second(repair) <= 1e-5
     assert fadec().longest_repair_seconds(CPUS, 1e-3, repair) == inf
     assert fadec().longest_repair_seconds(CPUS, 1e-7, repair) == 0
+
+
+def test_all_intervals_scaled_by_the_longest_factor_meet_the_limit():
+    factor = RedundantUnit(RATES, WITHIN, VOTE, 0.3).longest_repair_factor(0.01)
+    scaled = {name: within * factor for name, within in WITHIN.items()}
+    assert RedundantUnit(RATES, scaled, VOTE, 0.3 * factor).hazard_per_second() == close(0.01)

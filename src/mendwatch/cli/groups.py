@@ -47,6 +47,8 @@ def evaluate_group(group: Group) -> Document:
             }
             for within, names in _categories(group).items()
         ]
+        factors = {r: finite(model.longest_repair_factor(limit, r)) for r in _REPAIRS}
+        document["longest_repair_factor"] = factors
     return document
 
 
@@ -81,6 +83,8 @@ def print_group(name: str, document: Document) -> None:
             ],
         )
         print(" Each row meets the limit with the other rows as configured.")
+        if factor := document["longest_repair_factor"]["fixed"]:
+            print(f" With fixed delays, so do all intervals at once, multiplied by {factor:.4g}.")
 
 
 def print_units(name: str, document: Document) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Literal, Self, TypeAlias
 
@@ -100,12 +100,9 @@ class RedundantUnit:
         """The same unit with another repair interval for these components."""
         if not seconds > 0:
             raise ValueError("repair intervals must be longer than zero")
-        other = copy(self)
-        vars(other).pop("_mttf", None)
-        other._within = self._within.copy()
-        other._within[[self._position(name) for name in components]] = seconds
-        other._delays = self._delays_for(other._within)
-        return other
+        within = self._within.copy()
+        within[[self._position(name) for name in components]] = seconds
+        return self._with(within, self._multiple)
 
     def longest_repair_seconds(
         self, components: Collection[str], hazard_limit_per_second: float, repair: Repair = "fixed"
@@ -114,12 +111,30 @@ class RedundantUnit:
 
         The other intervals stay as they are. Infinite if no repair is needed, 0 if none will do.
         """
-        if repair not in ("fixed", "exponential") or not hazard_limit_per_second > 0:
+        changed = partial(self.with_repair_within, components)
+        return self._longest(changed, hazard_limit_per_second, repair)
+
+    def longest_repair_factor(
+        self, hazard_limit_per_second: float, repair: Repair = "fixed"
+    ) -> float:
+        """The greatest factor on all intervals at once that keeps the hazard within a limit."""
+        shortest = float(min(self._within.min(), self._multiple or inf))
+        unit = shortest if shortest < inf else 1.0
+
+        def changed(seconds: float) -> RedundantUnit:
+            factor = seconds / unit
+            return self._with(self._within * factor, self._multiple and self._multiple * factor)
+
+        return self._longest(changed, hazard_limit_per_second, repair) / unit
+
+    def _longest(
+        self, changed: Callable[[float], "RedundantUnit"], limit: float, repair: Repair
+    ) -> float:
+        if repair not in ("fixed", "exponential") or not limit > 0:
             raise ValueError("give a limit above zero, and fixed or exponential repair")
 
         def margin(seconds: float) -> float:
-            unit = self.with_repair_within(components, seconds)
-            return unit._margin(repair, hazard_limit_per_second)
+            return changed(seconds)._margin(repair, limit)
 
         if margin(inf) >= 0:
             return inf
@@ -132,6 +147,13 @@ class RedundantUnit:
             if margin(seconds) >= 0:
                 return _root(margin, seconds, 10 * seconds) * (1 - 1e-11)
         return 0.0
+
+    def _with(self, within: Array, multiple: float | None) -> Self:
+        other = copy(self)
+        vars(other).pop("_mttf", None)
+        other._within, other._multiple = within, multiple
+        other._delays = other._delays_for(within)
+        return other
 
     def _position(self, name: str) -> int:
         if name not in self._positions:
