@@ -150,6 +150,11 @@ def main():
             cycles, failures = cycles + in_pair.sum(), failures + in_pair[-1]
         pair = "{} with {} engaged".format(*np.array(list(model.modes))[[true, engaged]])
         print(f"Simulated, {pair}: {failures} failures in {cycles * model.cycle:,.0f}s")
+    window = np.ones(round(3 / model.cycle))
+    missed = [life[fault:] == 0 for life, fault in zip(lives, faults) if fault < len(life)]
+    shaken = [np.convolve(each, window)[: len(each)] > 0 for each in missed]
+    failures, cycles = sum(each[-1] for each in shaken), sum(each.sum() for each in shaken)
+    print(f"Within 3s of a missed detection: {failures} failures in {cycles * model.cycle:,.0f}s")
 
 
 if __name__ == "__main__":
