@@ -58,3 +58,38 @@ def test_replay_reports_on_a_real_detector(tmp_path):
     result = run("replay", tmp_path / "rig.yaml", real_data("skab/isolation-forest.csv"))
     assert "23,801 accepted, 0 duplicate, 0 rejected" in result.stdout
     assert "34 assets" in result.stdout
+
+
+def test_evaluate_gives_maintenance_periods_hazards_and_pictures(tmp_path):
+    result = run(
+        "evaluate", EXAMPLES / "maintenance.yaml", "--json", "--at=50min", "--plot", tmp_path
+    )
+    drive = json.loads(result.stdout)["systems"]["drive"]
+    assert drive["maintenance"]["on_fault"]["period_seconds"] == {"faulty": 53 * 60}
+    assert drive["horizons"][0]["reliability"]["healthy"] == pytest.approx(0.6469652)
+    assert {p.name for p in tmp_path.iterdir()} == {
+        "drive-availability.png",
+        "drive-reliability.png",
+    }
+    groups = json.loads(run("evaluate", EXAMPLES / "redundant.yaml", "--json").stdout)["redundant"]
+    assert groups["pair"]["hazard_per_second"]["fixed"] * 3600 == pytest.approx(0.62518, abs=1e-5)
+
+
+def test_replay_gives_a_redundant_unit_its_deadline(tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "time,unit,component,state\n2026-01-01T00:00Z,e1,power_a,failed\n"
+    )
+    result = run("replay", EXAMPLES / "redundant.yaml", tmp_path / "log.csv", "--group=fadec")
+    assert "deferred" in result.stdout and "2026-01-09" in result.stdout
+
+
+def test_tune_and_replay_draw_a_real_detector(tmp_path):
+    (tmp_path / "rig.yaml").write_text(RIG)
+    arguments = tmp_path / "rig.yaml", real_data("skab/t2-q.csv"), "--json", "--plot", tmp_path
+    tuning = json.loads(run("tune", *arguments).stdout)
+    assert tuning["mttf_seconds"][str(tuning["best_steady_cycles"])] > tuning["mttf_seconds"]["110"]
+    stays = json.loads(run("replay", *arguments).stdout)["systems"]["rig"]["stays"]
+    assert stays["faulty"]["healthy"]["family"] != "geometric"
+    assert (tmp_path / "rig-tuning.png").exists() and (
+        tmp_path / "rig-stays-faulty-healthy.png"
+    ).exists()

@@ -9,7 +9,8 @@ AIRCRAFT = (EXAMPLES / "aircraft.yaml").read_text()
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_examples_load(path):
-    assert not load(path, {}).warnings()
+    warned = [warning.path[-1] for warning in load(path, {}).warnings()]
+    assert warned == ["hazard_limit"] * (path.stem == "redundant")  # as in Volovoi's example
 
 
 @pytest.mark.parametrize(

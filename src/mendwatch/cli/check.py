@@ -10,9 +10,13 @@ from mendwatch.cli.tables import print_json
 
 def check_config(path: Path, as_json: bool) -> None:
     config, warnings = load_checked(path)
-    entries = {"systems": list(config.systems), "fleets": list(config.fleets)}
+    entries = {
+        "systems": list(config.systems),
+        "fleets": list(config.fleets),
+        "redundant": list(config.redundant),
+    }
     if not any(entries.values()):
-        warnings.append(f"{path}:1: nothing is configured; add systems or fleets")
+        warnings.append(f"{path}:1: nothing is configured; add systems, fleets or redundant")
     if as_json:
         print_json({**entries, "warnings": warnings})
         return

@@ -7,8 +7,6 @@ from typing import Any
 
 import click
 
-from mendwatch.cli.errors import UserError
-
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _config = click.argument("config", type=_FILE)
 _json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
@@ -78,15 +76,27 @@ def check(config: Path, as_json: bool) -> None:
 @_config
 @_entry("system")
 @_entry("fleet")
+@_entry("group")
+@click.option(
+    "--at", "times", type=_Duration(), multiple=True, help="Give R(t) and the modes at this time."
+)
 @_json
-def evaluate(config: Path, system: str | None, fleet: str | None, as_json: bool) -> None:
+@_plot
+def evaluate(
+    config: Path,
+    system: str | None,
+    fleet: str | None,
+    group: str | None,
+    times: tuple[float, ...],
+    as_json: bool,
+    plot: Path | None,
+) -> None:
     """Report what the configured models imply, with no data."""
     from mendwatch.cli.entries import load_config, select
-    from mendwatch.cli.evaluate import evaluate_config, print_evaluation
-    from mendwatch.cli.tables import print_json
+    from mendwatch.cli.evaluate import evaluate_config
 
-    document = evaluate_config(select(load_config(config), systems=system, fleets=fleet))
-    (print_json if as_json else print_evaluation)(document)
+    picked = select(load_config(config), systems=system, fleets=fleet, redundant=group)
+    evaluate_config(picked, times, as_json, plot)
 
 
 @main.command()
@@ -94,27 +104,56 @@ def evaluate(config: Path, system: str | None, fleet: str | None, as_json: bool)
 @click.argument("file", type=_FILE)
 @_entry("system")
 @_entry("fleet")
+@_entry("group")
 @_json
-def replay(config: Path, file: Path, system: str | None, fleet: str | None, as_json: bool) -> None:
+@_plot
+def replay(
+    config: Path,
+    file: Path,
+    system: str | None,
+    fleet: str | None,
+    group: str | None,
+    as_json: bool,
+    plot: Path | None,
+) -> None:
     """Run a history file through the daemon's own engine."""
     from mendwatch.cli.entries import load_config, select
-    from mendwatch.cli.replay import replay_file
-    from mendwatch.cli.report import print_state
-    from mendwatch.cli.tables import print_json
+    from mendwatch.cli.replay import offline_engine, replay_file
+    from mendwatch.cli.report import report
 
     loaded = load_config(config)
-    engine = replay_file(loaded, select(loaded, systems=system, fleets=fleet), file)
-    if not engine.messages.accepted:
-        raise UserError(f"{file}: no row could be used")
-    if as_json:
-        print_json(engine.state())
-    else:
-        print_state(engine)
+    engine = offline_engine(loaded)
+    replay_file(engine, select(loaded, systems=system, fleets=fleet, redundant=group), file)
+    report(engine, as_json, plot)
+
+
+@main.command()
+@_config
+@click.argument("file", type=_FILE)
+@_entry("system")
+@click.option(
+    "--alpha",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    default=0.05,
+    help="The share of false alarms that the quantile rule lets through.",
+)
+@_json
+@_plot
+def tune(
+    config: Path, file: Path, system: str | None, alpha: float, as_json: bool, plot: Path | None
+) -> None:
+    """Find the best steady_cycles for a history."""
+    from mendwatch.cli.entries import load_config, select
+    from mendwatch.cli.tune import tune_file
+
+    tune_file(select(load_config(config), systems=system), file, alpha, as_json, plot)
 
 
 @main.command()
 @click.argument("file", type=_FILE)
-@click.option("--runs", type=click.IntRange(10, 10**6), help="Simulated runs for each pair of modes.")
+@click.option(
+    "--runs", type=click.IntRange(10, 10**6), help="Simulated runs for each pair of modes."
+)
 @click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the simulation.")
 @_json
 @_plot

@@ -18,9 +18,12 @@ from mendwatch.engine.values import read_id
 _SHOWN_REJECTIONS = 10
 
 
-def replay_file(config: Config, picked: Config, path: Path) -> Engine:
-    """An engine that has taken the file, as messages for one of the `picked` entries."""
-    engine = Engine(config.model_copy(update={"clock": "messages"}), publish=False)
+def offline_engine(config: Config) -> Engine:
+    return Engine(config.model_copy(update={"clock": "messages"}), publish=False)
+
+
+def replay_file(engine: Engine, picked: Config, path: Path) -> None:
+    """Give the engine a file's rows, as messages for one of the `picked` entries."""
     rows = read_rows(path)
     if (first := next(rows, None)) is None:
         raise UserError(f"{path}: holds no rows")
@@ -32,14 +35,17 @@ def replay_file(config: Config, picked: Config, path: Path) -> Engine:
             engine.reject("", rejection, 0.0)
             if sum(engine.messages.rejected.values()) <= _SHOWN_REJECTIONS:
                 click.echo(f"{path}:{line}: rejected: {rejection}", err=True)
-    engine.refresh()
-    return engine
+    if not engine.messages.accepted:
+        raise UserError(f"{path}: no row could be used")
 
 
 def _reader(engine: Engine, picked: Config, first: Fields, path: Path) -> Callable[[Fields], Event]:
     if "mode" in first or "modes" in first:
         system = engine.router.systems[only(picked.systems, "system", "a file of decisions")[0]]
         return lambda row: system.decisions(read_id(row.get("asset", path.stem), "asset"), row)
+    if "component" in first:
+        group = engine.router.groups[only(picked.redundant, "group", "a file of components")[0]]
+        return lambda row: group.change(read_id(row.get("unit", path.stem), "unit"), row)
     fleet = engine.router.fleets[only(picked.fleets, "fleet", "a file of counts")[0]]
 
     def counts(row: Fields) -> Event:

@@ -1,6 +1,11 @@
 """The engine's state as tables for an engineer."""
 
-from mendwatch.cli.tables import percent, print_heading, print_table
+from pathlib import Path
+
+from mendwatch.cli.groups import print_units
+from mendwatch.cli.progress import progress
+from mendwatch.cli.system_plots import plot_stays
+from mendwatch.cli.tables import percent, print_heading, print_json, print_table
 from mendwatch.config.units import format_duration, format_rate
 from mendwatch.engine import Engine
 from mendwatch.engine.events import Document
@@ -8,10 +13,26 @@ from mendwatch.engine.fleet import FleetEngine
 from mendwatch.engine.system import SystemEngine
 
 _SHOWN_ASSETS, _SHOWN_CHECKS = 50, 15
+_SLICE = 200
 
 
-def print_state(engine: Engine) -> None:
+def report(engine: Engine, as_json: bool, plot: Path | None) -> None:
+    with progress("Estimating") as advance:
+        total = max((len(system.assets) for system in engine.systems.values()), default=0)
+        for done in range(0, total, _SLICE):
+            engine.adopt(engine.survey(_SLICE)())
+            advance(done / total)
     state = engine.state()
+    if as_json:
+        print_json(state)
+    else:
+        _print_state(engine, state)
+    for system in engine.systems.values():
+        if plot and system.assets:
+            plot_stays(system, plot)
+
+
+def _print_state(engine: Engine, state: Document) -> None:
     print("Rows: " + ", ".join(f"{count:,} {kind}" for kind, count in state["messages"].items()))
     for name, system in engine.systems.items():
         if system.assets:
@@ -19,6 +40,9 @@ def print_state(engine: Engine) -> None:
     for name, fleet in engine.fleets.items():
         if state["fleets"][name]["time"]:
             _print_fleet(fleet, state["fleets"][name])
+    for name, group in state["redundant"].items():
+        if group["units"]:
+            print_units(name, group)
 
 
 def _print_system(system: SystemEngine, document: Document) -> None:
@@ -26,7 +50,16 @@ def _print_system(system: SystemEngine, document: Document) -> None:
     print_heading(f"System {system.name}: {len(assets):,} assets, lowest MTTF first")
     ranked = sorted(assets, key=lambda name: assets[name]["mttf_seconds"] or float("inf"))
     print_table(
-        ["Asset", "Steady", "Confirmed", "Cycles", "Missing", "MTTF"],
+        [
+            "Asset",
+            "Steady",
+            "Confirmed",
+            "Cycles",
+            "Missing",
+            "MTTF",
+            "90% interval",
+            f"Fails in {format_duration(config.mission_time)}",
+        ],
         [
             (
                 name,
@@ -35,6 +68,8 @@ def _print_system(system: SystemEngine, document: Document) -> None:
                 f"{entry['cycles']:,}",
                 f"{entry['missing_cycles']:,}",
                 format_duration(entry["mttf_seconds"]),
+                " to ".join(format_duration(end, 2) for end in entry["mttf_interval_seconds"]),
+                percent(entry["mission_failure_probability"]),
             )
             for name in ranked[:_SHOWN_ASSETS]
             for entry in [assets[name]]
@@ -45,14 +80,22 @@ def _print_system(system: SystemEngine, document: Document) -> None:
         print(f" and {len(ranked) - _SHOWN_ASSETS:,} more; --json has them all")
     print_heading("The detector's wrong stays, all assets pooled")
     print_table(
-        ["True mode", "Engaged mode", "Deadline", "Chance of outlasting it"],
+        ["True mode", "Engaged mode", "Law", "Stays seen", "Deadline", "Chance of outlasting it"],
         [
-            (true, engaged, format_duration(deadline * config.cycle), percent(chance))
+            (
+                true,
+                engaged,
+                stay["family"],
+                f"{stay['observed']:,.0f}",
+                format_duration(deadline * config.cycle),
+                percent(chance),
+            )
             for true, deadlines in zip(config.modes, config.plant.deadline_cycles)
             for engaged, deadline in zip(config.modes, deadlines)
             if (chance := document["overrun_probability"][true].get(engaged)) is not None
+            for stay in [document["stays"][true][engaged]]
         ],
-        names=2,
+        names=3,
     )
 
 

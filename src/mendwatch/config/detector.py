@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field, Tag
 
 from mendwatch.config.base import Key, Mistake, Name, Section, by_shape, shape_of, spread
+from mendwatch.config.stays import StayLaw, is_by_next_mode
 from mendwatch.config.units import PositiveDuration
 from mendwatch.reliability.asset import Branch, Detector, Plant, markov_branch
 from mendwatch.reliability.chain import Array
+from mendwatch.reliability.stays import Stay
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 _ROUNDING = 2e-3  # rows printed to three or four places miss 1 by up to this
@@ -46,9 +48,22 @@ def _form(value: Any) -> str:
     return "<plain>" if plain else shape_of(value)
 
 
+class Leaving(Section):
+    next: dict[Name, Probability]
+    """The chance of each next mode."""
+    stay: Annotated[
+        Annotated[StayLaw, Tag("<law>")] | Annotated[dict[Name, StayLaw], Tag("<map>")],
+        by_shape(lambda value: "<map>" if is_by_next_mode(value) else "<law>"),
+    ]
+    """The law of the stay, counted from `steady_cycles`; one law, or one for each next mode."""
+
+
 _Matrix = list[list[Probability]]
+_Table = Annotated[
+    Annotated[_Matrix, Tag("<list>")] | Annotated[dict[Name, Leaving], Tag("<map>")], by_shape()
+]
 DetectorSetting = Annotated[
-    Annotated[PlainDetector, Tag("<plain>")] | Annotated[dict[Name, _Matrix], Tag("<map>")],
+    Annotated[PlainDetector, Tag("<plain>")] | Annotated[dict[Name, _Table], Tag("<map>")],
     by_shape(_form),
 ]
 
@@ -61,7 +76,33 @@ def build_detector(setting: DetectorSetting, modes: Sequence[str], plant: Plant)
             for rows in setting.matrices(plant)
         ]
     tables = spread(setting, modes, [], ["detector"], "mode")
-    return [_from_matrix(table, modes, ["detector", mode]) for mode, table in zip(modes, tables)]
+    return [
+        (_from_stays if isinstance(table, dict) else _from_matrix)(table, modes, ["detector", mode])
+        for mode, table in zip(modes, tables)
+    ]
+
+
+def _from_stays(
+    rows: dict[str, Leaving], modes: Sequence[str], path: list[Key]
+) -> list[list[Branch]]:
+    branches: list[list[Branch]] = []
+    given: list[Leaving | None] = spread(dict(rows), modes, None, path, "mode")
+    for mode, row in enumerate(given):
+        here = [*path, modes[mode]]
+        if row is None:
+            raise Mistake(path, f"says nothing of {modes[mode]}; add its next and stay")
+        chances = spread(row.next, modes, 0.0, [*here, "next"], "mode")
+        if chances[mode]:
+            raise Mistake([*here, "next"], "a stay ends in another mode; remove this one from next")
+        next_modes = _normalized(chances, modes[mode], [*here, "next"])
+        laws = spread(row.stay, modes, None, [*here, "stay"], "mode")
+        shares: dict[Stay, Array] = {}
+        for to in np.flatnonzero(next_modes):
+            if (law := laws[to]) is None:
+                raise Mistake([*here, "stay"], f"has no law for a move to {modes[to]}; add one")
+            shares.setdefault(law.stay, np.zeros(len(modes)))[to] = next_modes[to]
+        branches.append([Branch(share, stay) for stay, share in shares.items()])
+    return branches
 
 
 def _from_matrix(rows: _Matrix, modes: Sequence[str], path: list[Key]) -> list[list[Branch]]:

@@ -7,10 +7,11 @@ from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from mendwatch.config.base import EntryName, Mistake, Section
 from mendwatch.config.fleet import Fleet
+from mendwatch.config.group import Group
 from mendwatch.config.service import Http, Mqtt
 from mendwatch.config.system import System
 
-_ENGINE_KEYS = "systems", "fleets", "clock"
+_ENGINE_KEYS = "systems", "fleets", "redundant", "clock"
 
 
 class Config(Section):
@@ -18,6 +19,8 @@ class Config(Section):
     """Kinds of asset that a detector watches, by name."""
     fleets: dict[EntryName, Fleet] = {}
     """Fleets whose check rates are steered, by name."""
+    redundant: dict[EntryName, Group] = {}
+    """Kinds of redundant unit whose repairs may be deferred, by name."""
     mqtt: Mqtt = Mqtt()
     http: Http = Http()
     state_dir: Path = Path("mendwatch-state")
@@ -43,7 +46,7 @@ class Config(Section):
         """What is allowed but probably not meant."""
         return [
             Mistake([section, name, *mistake.path], str(mistake))
-            for section in ("systems", "fleets")
+            for section in ("systems", "fleets", "redundant")
             for name, entry in getattr(self, section).items()
             for mistake in entry.warnings()
         ]

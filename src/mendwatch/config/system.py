@@ -15,10 +15,12 @@ from mendwatch.config.base import (
     index_of,
     require_distinct,
     spread,
+    written,
 )
 from mendwatch.config.detector import DetectorSetting, PlainDetector, build_detector
 from mendwatch.config.units import DAY, Duration, Period, PositiveDuration, format_duration
 from mendwatch.estimator.modes import ModeRules
+from mendwatch.estimator.posterior import Prior
 from mendwatch.reliability.asset import Detector, Plant
 from mendwatch.reliability.chain import Array
 
@@ -27,6 +29,13 @@ _Count = Annotated[int, Field(ge=0, le=10**9)]
 Cycles = Annotated[
     Annotated[_Count, Tag("<value>")] | Annotated[dict[Name, _Count], Tag("<map>")], by_shape()
 ]
+
+
+class MaintenanceTimes(Section):
+    takes: Period
+    """The mean time that maintenance takes."""
+    repair_takes: Period
+    """The mean time that a repair after failure takes."""
 
 
 class System(Section):
@@ -44,8 +53,14 @@ class System(Section):
     """By true mode and engaged mode (or `other`): a mean where they match, else a deadline."""
     detector: DetectorSetting | None = None
     """How the detector is believed to behave, before any data."""
-    mismatch: Literal["general"] = "general"
-    """What can happen while the wrong mode is engaged."""
+    mismatch: Literal["general", "strict"] = "general"
+    """With `strict`, only a direct return to the right mode ends a mismatch in time."""
+    repair: Literal["detected", "reported"] = "detected"
+    """With `reported`, a confirmed fault stands until a maintenance message arrives."""
+    maintenance: MaintenanceTimes | None = None
+    """With these times, the best maintenance period is found and each asset gets a due date."""
+    mission_time: Period = written("1h")
+    """The time over which the chance of failure is given."""
     prior_weight: float = Field(5, ge=0, le=1e12)
     """How many stays the configured detector is worth in each row. 0 gives the plain estimate."""
     half_life: PositiveDuration | None = None
@@ -62,7 +77,8 @@ class System(Section):
     @cached_property
     def plant(self) -> Plant:
         steady = spread(self.steady_cycles, self.modes, 0, ["steady_cycles"], "mode")
-        return Plant(self.cycle, self._fault_seconds(), self._failure_seconds(), steady)
+        strict = self.mismatch == "strict"
+        return Plant(self.cycle, self._fault_seconds(), self._failure_seconds(), steady, strict)
 
     @cached_property
     def configured_detector(self) -> Detector:
@@ -71,7 +87,8 @@ class System(Section):
     @cached_property
     def rules(self) -> ModeRules:
         confirm = spread(self.confirm_cycles, self.modes, 100, ["confirm_cycles"], "mode")
-        return ModeRules(self.plant.steady_cycles.tolist(), confirm)
+        barred = self.repairs if self.repair == "reported" else frozenset()
+        return ModeRules(self.plant.steady_cycles.tolist(), confirm, barred)
 
     @cached_property
     def repairs(self) -> frozenset[tuple[int, int]]:
@@ -83,10 +100,11 @@ class System(Section):
         back[1:, 0] = True
         return frozenset((int(a), int(b)) for a, b in zip(*np.nonzero(back)))
 
-    @property
-    def prior_stays(self) -> float:
-        """What the configured detector is worth: little, if it is only this project's guess."""
-        return self.prior_weight if self.detector else min(self.prior_weight, 0.2)
+    @cached_property
+    def prior(self) -> Prior:
+        # A detector that was left out is only this project's guess, and is worth little.
+        stays = self.prior_weight if self.detector else min(self.prior_weight, 0.2)
+        return Prior(self.configured_detector, stays, self.prior_weight)
 
     @cached_property
     def half_life_cycles(self) -> float:

@@ -1,5 +1,6 @@
 """One asset's stream of decisions: which run of its sender a message belongs to, and where."""
 
+from array import array
 from dataclasses import dataclass, field
 from math import inf
 from typing import Literal, TypeAlias
@@ -8,8 +9,9 @@ from mendwatch.config.system import System
 from mendwatch.engine.clock import Clock, Verdict
 from mendwatch.engine.events import Decisions, Delivery
 from mendwatch.estimator.evidence import Evidence
-from mendwatch.estimator.modes import UNLABELLED, ModeTracker
-from mendwatch.estimator.window import HOLE_CYCLES, WINDOW_CYCLES, Pace, Window
+from mendwatch.estimator.history import GAP, record
+from mendwatch.estimator.modes import RENEWAL, UNLABELLED, ModeTracker
+from mendwatch.estimator.window import HOLE_CYCLES, WINDOW_CYCLES, Column, Pace, Window
 
 Kind: TypeAlias = Literal["numbered", "stamped", "bare"]
 _EARLIER_RUNS = 3
@@ -22,6 +24,7 @@ class Reading:
     def __init__(self, system: System) -> None:
         self.rules, self.cycle = system.rules, system.cycle
         self.half_life = system.half_life_cycles
+        self.histories, self.history_runs = 64, 2000  # the assets, and their runs, kept for tuning
         # Unless `hold` is set, only a stamp is evidence that a decision stood through a silence.
         self.stands = system.hold is not None
         self.hold = system.hold / system.cycle if system.hold else 3.0
@@ -55,13 +58,28 @@ class Asset:
     clock: Clock = field(default_factory=Clock)
     cycles: int = 0
     seen_at: float = 0.0  # when its last message arrived
+    time: float = 0.0  # when its last cycle ended, by its own stamps if it has any
+    marked: list[float] = field(default_factory=list)  # the stamps of recent labels on their own
+    raw: Column | None = None  # its history of runs, up to the window
+
+    @classmethod
+    def new(cls, with_history: bool) -> "Asset":
+        return cls(raw=array("d") if with_history else None)
 
     def take(self, reading: Reading, event: Decisions, wall: float | None, delivery: int) -> bool:
         """Count a message's decisions; False if none of them is new."""
         time, run = event.time, self.run
+        if not event.modes and event.true_mode is not None:
+            return self._mark(reading, event.true_mode, time, delivery)
         verdict = Verdict.BELIEVED if time is None else self.clock.take(time, wall)
         if verdict is Verdict.WILD or verdict is Verdict.REPEATED:
             time = None
+        if time is not None:
+            end = time + len(event.modes) * reading.cycle
+            if end > self.time or verdict is Verdict.JUMPED:
+                self.time = end
+        elif wall is not None:
+            self.time = wall
         kind: Kind
         key: float
         if event.cycle is not None:
@@ -90,9 +108,25 @@ class Asset:
             run.newest = time
         return self._count(reading, run.window.add(reading.rules, pace, key, event.modes, label))
 
-    def mark(self, reading: Reading, label: int) -> None:
-        """Take a renewal, or a true mode that came without a decision."""
-        self.run.window.mark(reading.rules, reading.paces[self.run.kind], label)
+    def renew(
+        self, reading: Reading, time: float | None, wall: float | None, delivery: int
+    ) -> bool:
+        """Return to the first mode; False if this renewal is already known."""
+        if not self._mark(reading, RENEWAL, time, delivery):
+            return False
+        believed = time is not None and self.clock.take(time, wall) is Verdict.BELIEVED
+        self.time = max(self.time, (time if believed else wall) or 0.0)
+        return True
+
+    def history(self, reading: Reading) -> Column | None:
+        """A copy of its raw history up to the present, if one is kept."""
+        if self.raw is None:
+            return None
+        history = self.raw[:]
+        self.run.window.copy().trim(
+            reading.rules, reading.paces[self.run.kind], history, whole=True
+        )
+        return history
 
     def tracker(self, reading: Reading, wall: float | None) -> ModeTracker:
         """The modes at `wall`: where `hold` is set, the last decision stands through a silence."""
@@ -105,6 +139,16 @@ class Asset:
         tracker = live.tracker.copy()
         tracker.observe(reading.rules, tracker.decision, silent, live.label)
         return tracker
+
+    def _mark(self, reading: Reading, label: int, time: float | None, delivery: int) -> bool:
+        if time in self.marked or (time is None and delivery == Delivery.RETAINED):
+            return False
+        key = inf
+        if time is not None:
+            self.marked = [*self.marked[-99:], time]
+            key = time / reading.cycle if self.run.kind == "stamped" else inf
+        self.run.window.mark(reading.rules, reading.paces[self.run.kind], label, key)
+        return True
 
     def _take_next(self, reading: Reading, event: Decisions, wall: float | None) -> bool:
         """Decisions with nothing to place them by come after all the others."""
@@ -126,7 +170,11 @@ class Asset:
 
     def _settle(self, reading: Reading, *, whole: bool) -> None:
         window = self.run.window.copy() if whole else self.run.window
-        stays = window.trim(reading.rules, reading.paces[self.run.kind], whole=whole)
+        stays = window.trim(reading.rules, reading.paces[self.run.kind], self.raw, whole=whole)
+        if self.raw is not None:
+            if whole:
+                record(self.raw, GAP, UNLABELLED, 0)
+            del self.raw[: -2 * reading.history_runs]
         self.evidence.add(stays, reading.rules.steady_cycles, reading.half_life)
 
     def _begin(self, reading: Reading, kind: Kind, run_id: str | None) -> Run:

@@ -25,3 +25,6 @@ def carry_over(old: Engine, new: Engine) -> None:
     for name, fleet in new.fleets.items():
         if name in old.fleets:
             fleet.state = old.fleets[name].state
+    for name, group in new.groups.items():
+        if name in old.groups:
+            group.units.update(old.groups[name].units)

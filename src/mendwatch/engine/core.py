@@ -11,17 +11,21 @@ from dataclasses import dataclass, field
 
 from mendwatch.config.schema import Config
 from mendwatch.engine.events import (
+    ComponentChange,
     Counts,
     Decisions,
     Delivery,
     Document,
     Event,
+    Maintained,
     Output,
     Rejected,
 )
+from mendwatch.engine.figures import Figures
 from mendwatch.engine.fleet import FleetEngine
+from mendwatch.engine.group import GroupEngine
 from mendwatch.engine.routes import Router
-from mendwatch.engine.system import Estimate, SystemEngine
+from mendwatch.engine.system import MAX_ASSETS, SystemEngine
 
 TICK = ""  # the topic of a message that only brings the time; no broker can deliver it
 _REJECTIONS_PER_SECOND, _REJECTION_BURST = 1, 20
@@ -63,6 +67,7 @@ class Engine:
         self._quiet_until = 0.0
         self.systems = {n: SystemEngine(n, each, self._emit) for n, each in config.systems.items()}
         self.fleets = {n: FleetEngine(n, each, self._emit) for n, each in config.fleets.items()}
+        self.groups = {n: GroupEngine(n, each, self._emit) for n, each in config.redundant.items()}
 
     def receive(
         self, topic: str, payload: bytes, arrived: float, delivery: int = Delivery.FIRST
@@ -82,6 +87,10 @@ class Engine:
         wall = arrived if self._trusts_wall else None
         if isinstance(event, Decisions):
             new = self.systems[event.system].take(event, arrived, wall, delivery)
+        elif isinstance(event, Maintained):
+            new = self.systems[event.system].take_maintenance(event, wall, delivery)
+        elif isinstance(event, ComponentChange):
+            new = self.groups[event.group].take(event, arrived, wall, delivery)
         elif isinstance(event, Counts):
             new = self.fleets[event.fleet].take_counts(event, arrived, wall, delivery)
         else:
@@ -106,6 +115,8 @@ class Engine:
         self.wall = now
         for system in self.systems.values():
             system.watch(now)
+        for group in self.groups.values():
+            group.watch(now)
         return any(fleet.is_due(now) for fleet in self.fleets.values())
 
     def take_outputs(self) -> list[Output]:
@@ -122,23 +133,25 @@ class Engine:
             yield from system.retained(self.wall)
         for fleet in self.fleets.values():
             yield from fleet.retained()
+        for group in self.groups.values():
+            yield from group.retained(self.wall)
 
-    def survey(self) -> Callable[[], dict[str, Estimate]]:
-        """The work of bringing the figures up to date, for any thread to do."""
-        jobs = {n: system.survey(self.wall) for n, system in self.systems.items() if system.changed}
+    def survey(self, detailed: int = 0) -> Callable[[], dict[str, Figures]]:
+        """The work of new figures, with intervals for so many assets, for any thread to do."""
+        jobs = {name: system.survey(self.wall, detailed) for name, system in self.systems.items()}
         return lambda: {name: job() for name, job in jobs.items()}
 
-    def adopt(self, estimates: dict[str, Estimate]) -> list[Output]:
+    def adopt(self, found: dict[str, Figures]) -> list[Output]:
         """Take the result of a survey, and give the outputs that it changes."""
         return [
             output
-            for name, estimate in estimates.items()
-            for output in self.systems[name].adopt(estimate, self.wall)
+            for name, figures in found.items()
+            for output in self.systems[name].adopt(figures, self.wall)
         ]
 
     def refresh(self) -> None:
         """Bring the figures up to date in this thread."""
-        self._outputs += self.adopt(self.survey()())
+        self._outputs += self.adopt(self.survey(MAX_ASSETS)())
 
     def state(self) -> Document:
         """The document of `/api/state`, with the figures of the last refresh."""
@@ -151,4 +164,5 @@ class Engine:
             },
             "systems": {name: each.document(self.wall) for name, each in self.systems.items()},
             "fleets": {name: each.document() for name, each in self.fleets.items()},
+            "redundant": {name: each.document(self.wall) for name, each in self.groups.items()},
         }

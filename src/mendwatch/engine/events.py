@@ -37,6 +37,20 @@ class Decisions(Struct, frozen=True, gc=False):
     run: str | None = None
 
 
+class Maintained(Struct, frozen=True):
+    system: str
+    asset: str
+    time: float | None = None
+
+
+class ComponentChange(Struct, frozen=True):
+    group: str
+    unit: str
+    component: int
+    failed: bool
+    time: float | None = None
+
+
 class Counts(Struct, frozen=True):
     """Devices in each state, with the moves and checks since the last such message."""
 
@@ -54,7 +68,7 @@ class CheckReport(Struct, frozen=True):
     time: float | None = None
 
 
-Event: TypeAlias = Decisions | Counts | CheckReport
+Event: TypeAlias = Decisions | Maintained | ComponentChange | Counts | CheckReport
 
 
 class Output(NamedTuple):

@@ -6,23 +6,13 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
-from msgspec import Struct
-
 from mendwatch.config.group import Group
 from mendwatch.config.units import DAY
-from mendwatch.engine.events import Delivery, Document, Output, Rejected
+from mendwatch.engine.events import ComponentChange, Delivery, Document, Output, Rejected
 from mendwatch.engine.values import Names, finite, read_time, rfc3339, shown, topic_level
 
 MAX_UNITS = 100_000
 HISTORY = 32  # changes kept for each component
-
-
-class ComponentChange(Struct, frozen=True):
-    group: str
-    unit: str
-    component: int
-    failed: bool
-    time: float | None = None
 
 
 class GroupReader:

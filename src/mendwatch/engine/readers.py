@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from mendwatch.config.fleet import Fleet
 from mendwatch.config.system import System
-from mendwatch.engine.events import CheckReport, Counts, Decisions, Rejected
+from mendwatch.engine.events import CheckReport, Counts, Decisions, Maintained, Rejected
 from mendwatch.engine.values import Names, read_cycle, read_id, read_number, read_time, shown
 
 MAX_BATCH = 100_000
@@ -59,6 +59,11 @@ class SystemReader:
             None if true_mode is None else self._modes.index(true_mode),
             None if run is None else read_id(run, "run"),
         )
+
+    def maintenance(self, asset: str, fields: Fields) -> Maintained:
+        if str(status := fields.get("status", "done")).strip().casefold() != "done":
+            raise Rejected("field", f"status must be done, not {shown(status)}")
+        return Maintained(self._name, asset, _time(fields))
 
     def _batch(self, values: Any) -> bytes:
         if not isinstance(values, list) or not values:

@@ -1,4 +1,4 @@
-"""The engine's state as MessagePack records, one for each asset and fleet.
+"""The engine's state as MessagePack records, one for each asset, fleet and unit.
 
 A record is the fields of its dataclass by name, so those names are part of the stored format.
 """
@@ -13,6 +13,7 @@ import numpy as np
 from mendwatch.engine.asset import Asset
 from mendwatch.engine.core import Engine, Messages
 from mendwatch.engine.fleet import FleetState
+from mendwatch.engine.group import Unit
 
 
 class Record(NamedTuple):
@@ -37,6 +38,7 @@ def _from_plain(kind: type, value: Any) -> Any:
 _encode = msgspec.msgpack.Encoder(enc_hook=_to_plain).encode
 _ASSET = msgspec.msgpack.Decoder(Asset, dec_hook=_from_plain)
 _FLEET = msgspec.msgpack.Decoder(FleetState, dec_hook=_from_plain)
+_UNIT = msgspec.msgpack.Decoder(Unit)
 
 
 def dump(engine: Engine) -> Iterator[Record]:
@@ -46,6 +48,9 @@ def dump(engine: Engine) -> Iterator[Record]:
             yield Record("asset", name, asset_id, _encode(asset))
     for name, fleet in engine.fleets.items():
         yield Record("fleet", name, "", _encode(fleet.state))
+    for name, group in engine.groups.items():
+        for unit_id, unit in group.units.items():
+            yield Record("unit", name, unit_id, _encode(unit))
 
 
 def restore(engine: Engine, records: Iterable[Record]) -> None:
@@ -54,6 +59,8 @@ def restore(engine: Engine, records: Iterable[Record]) -> None:
         if kind == "asset":
             engine.systems[entry].assets[record_id] = _ASSET.decode(data)
             engine.systems[entry].changed = True
+        elif kind == "unit":
+            engine.groups[entry].units[record_id] = _UNIT.decode(data)
         elif kind == "fleet":
             engine.fleets[entry].state = _FLEET.decode(data)
         else:

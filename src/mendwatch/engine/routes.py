@@ -8,6 +8,7 @@ import msgspec
 
 from mendwatch.config.schema import Config
 from mendwatch.engine.events import Event, Rejected
+from mendwatch.engine.group import GroupReader
 from mendwatch.engine.readers import Fields, FleetReader, SystemReader
 from mendwatch.engine.values import read_id
 
@@ -28,9 +29,13 @@ class Router:
         self._root = f"{config.mqtt.prefix}/in/"
         self.systems = {name: SystemReader(name, each) for name, each in config.systems.items()}
         self.fleets = {name: FleetReader(name, each) for name, each in config.fleets.items()}
+        self.groups = {name: GroupReader(name, each) for name, each in config.redundant.items()}
         self._routes: dict[str, Route] = {}
         for name, system in self.systems.items():
             self._routes[f"systems/{name}/+"] = Route(system.decisions, "mode")
+            self._routes[f"systems/{name}/+/maintenance"] = Route(system.maintenance, "status")
+        for name, group in self.groups.items():
+            self._routes[f"redundant/{name}/+"] = Route(group.change)
         for name, fleet in self.fleets.items():
             self._routes[f"fleets/{name}"] = Route(fleet.counts)
             self._routes[f"checks/{name}"] = Route(fleet.check_report)

@@ -1,29 +1,21 @@
-"""The assets of one system, and the figures that follow from their evidence."""
+"""The assets of one system, and what is published about them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from math import isclose
+from math import inf, isclose
+
+import numpy as np
 
 from mendwatch.config.system import System
 from mendwatch.engine.asset import Asset, Reading
-from mendwatch.engine.events import Decisions, Document, Output, Rejected
-from mendwatch.engine.values import finite, topic_level
-from mendwatch.estimator import live
-from mendwatch.estimator.evidence import Evidence
-from mendwatch.estimator.modes import ModeTracker, ObservedStay
-from mendwatch.reliability.asset import markov_matrices
+from mendwatch.engine.events import Decisions, Document, Maintained, Output, Rejected
+from mendwatch.engine.figures import Figures, compute
+from mendwatch.engine.values import finite, rfc3339, topic_level
+from mendwatch.estimator.modes import ModeTracker
+from mendwatch.estimator.tuning import Tuning, tune
 
 MAX_ASSETS = 100_000
-_MATTERS = 0.01  # a change of MTTF that is worth publishing
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Figures, with the column of each asset in them."""
-
-    columns: dict[str, int]
-    figures: live.Figures
+_MATTERS = 0.01, 0.1, 0.1  # the change in MTTF, or in an end of its interval, worth publishing
 
 
 class SystemEngine:
@@ -32,21 +24,35 @@ class SystemEngine:
         self.reading = Reading(config)
         self.assets: dict[str, Asset] = {}
         self.changed = False  # since the last survey
-        self.estimate = _estimate(config, self.reading, {})
+        self.advice: Document | None = None
+        self._figures: Figures | None = None
         self._modes: dict[str, tuple[int, int]] = {}  # as last published
-        self._mttf: dict[str, float] = {}  # likewise
+        self._outlooks: dict[str, tuple[float, ...]] = {}  # likewise, with when maintenance is due
+
+    @property
+    def figures(self) -> Figures:
+        if self._figures is None:
+            self._figures = compute(self.config, None, {}, 0)
+        return self._figures
 
     def take(self, event: Decisions, arrived: float, wall: float | None, delivery: int) -> bool:
         name = event.asset
         asset = self.assets.get(name) or self._admit(name)
-        if not event.modes and event.true_mode is not None:
-            asset.mark(self.reading, event.true_mode)
-        elif not asset.take(self.reading, event, wall, delivery):
+        if not asset.take(self.reading, event, wall, delivery):
             return False
         asset.seen_at, self.changed = arrived, True
         tracker = asset.run.window.live.tracker
         if (tracker.steady, tracker.confirmed) != self._modes.get(name):
             self._announce(name, tracker)
+        return True
+
+    def take_maintenance(self, event: Maintained, wall: float | None, delivery: int) -> bool:
+        asset = self.assets.get(event.asset) or self._admit(event.asset)
+        if not asset.renew(self.reading, event.time, wall, delivery):
+            return False
+        self.changed = True
+        self._modes.pop(event.asset, None)
+        self._announce(event.asset, asset.run.window.live.tracker)
         return True
 
     def watch(self, wall: float) -> None:
@@ -61,68 +67,119 @@ class SystemEngine:
                 if (tracker.steady, tracker.confirmed) != self._modes.get(name):
                     self._announce(name, tracker)
 
-    def survey(self, wall: float | None) -> Callable[[], Estimate]:
-        """The work of a new estimate. It holds only copies, so any thread may do it."""
+    def survey(self, wall: float | None, detailed: int) -> Callable[[], Figures]:
+        """The work of new figures, with intervals for up to so many assets."""
+        evidence = None
+        if self.changed:
+            evidence = {
+                name: (asset.evidence.copy(), asset.tracker(self.reading, wall).known_stays())
+                for name, asset in self.assets.items()
+            }
         self.changed = False
-        evidence = {
-            name: (asset.evidence.copy(), asset.tracker(self.reading, wall).known_stays())
-            for name, asset in self.assets.items()
-        }
-        return partial(_estimate, self.config, self.reading, evidence)
+        return partial(compute, self.config, self.figures, evidence, detailed)
 
-    def adopt(self, estimate: Estimate, wall: float | None) -> Iterator[Output]:
-        """Take a new estimate, and give the entries that it changes enough to matter."""
-        self.estimate = estimate
-        for name, asset in self.assets.items():
+    def adopt(self, figures: Figures, wall: float | None) -> Iterator[Output]:
+        """Take new figures, and give the entries that they change enough to matter."""
+        if figures is self._figures:
+            return
+        self._figures = figures
+        for name, asset in self.assets.items() if self._emit else ():
             tracker = asset.tracker(self.reading, wall)
-            if not isclose(self.mttf(name, tracker), self._mttf.get(name, 0), rel_tol=_MATTERS):
+            *before, was_due = self._outlooks.get(name, (0, 0, 0, inf))
+            now, due = figures.outlook(name, tracker.confirmed), self.due(name, tracker)
+            moved = due != was_due and not abs(due - was_due) < 0.02 * abs(due - asset.time) + 1
+            if moved or not all(isclose(a, b, rel_tol=c) for a, b, c in zip(now, before, _MATTERS)):
                 yield self._reliability(name, tracker)
+
+    def tuning(self, alpha: float = 0.05) -> Callable[..., Tuning]:
+        """The work of advice on `steady_cycles`, from the histories kept, for any thread to do."""
+        histories = [h for asset in self.assets.values() if (h := asset.history(self.reading))]
+        return partial(
+            tune, self.config.plant, self.config.prior, self.config.rules, histories, alpha
+        )
+
+    def adopt_tuning(self, tuning: Tuning) -> Output:
+        self.advice = {
+            "steady_cycles": self.config.steady_cycles,
+            "best_steady_cycles": tuning.best,
+            "mttf_seconds": {str(n): finite(time) for n, time in tuning.mttf_seconds.items()},
+            "false_alarms": tuning.false_alarms,
+            "quantile_steady_cycles": tuning.quantile_cycles,
+        }
+        return Output(f"systems/{self.name}/advice", self.advice)
 
     def retained(self, wall: float | None) -> Iterator[Output]:
         for name, asset in self.assets.items():
             tracker = asset.tracker(self.reading, wall)
             yield self._mode(name, tracker)
             yield self._reliability(name, tracker)
+        if self.advice:
+            yield Output(f"systems/{self.name}/advice", self.advice)
 
-    def mttf(self, name: str, tracker: ModeTracker) -> float:
-        column = self.estimate.columns.get(name, -1)
-        return float(self.estimate.figures.mttf_seconds[tracker.confirmed, column])
+    def due(self, name: str, tracker: ModeTracker) -> float:
+        """When an asset should be maintained, if it runs without a pause; infinite for never."""
+        asset, plan = self.assets[name], self.figures.plan
+        if plan is None or not asset.time:
+            return inf
+        on_fault = tracker.confirmed_at + plan.on_fault[tracker.confirmed]
+        left = (
+            min(tracker.renewed_at + plan.periodic, on_fault) - asset.run.window.live.tracker.clock
+        )
+        return asset.time + left * self.config.cycle
 
     def document(self, wall: float | None) -> Document:
-        modes, overrun = self.config.modes, self.estimate.figures.overrun_probability.tolist()
         return {
-            "overrun_probability": {
-                true: {engaged: p for engaged, p in zip(modes, row) if engaged != true}
-                for true, row in zip(modes, overrun)
-            },
+            **self.summary(),
             "assets": {
                 name: self.entry(name, self.assets[name].tracker(self.reading, wall))
                 for name in sorted(self.assets)
             },
         }
 
+    def summary(self) -> Document:
+        """What is known of the detector, all assets pooled."""
+        modes, figures = self.config.modes, self.figures
+        ended = figures.posterior.histograms[:, :, 0].sum(axis=-1)
+        stays: Document = {mode: {} for mode in modes}
+        for true, engaged in np.ndindex(len(modes), len(modes)):
+            stays[modes[true]][modes[engaged]] = {
+                "family": figures.posterior.family((true, engaged)),
+                "observed": float(ended[true, engaged]),
+            }
+        overrun = {
+            true: {engaged: chance for engaged, chance in zip(modes, row) if engaged != true}
+            for true, row in zip(modes, figures.overrun.tolist())
+        }
+        return {"overrun_probability": overrun, "stays": stays}
+
     def entry(self, name: str, tracker: ModeTracker) -> Document:
-        modes, column = self.config.modes, self.estimate.columns.get(name, -1)
+        modes, figures = self.config.modes, self.figures
+        outlook = figures.outlook(name, tracker.confirmed)
+        matrices = figures.posterior.matrices[..., figures.column(name)]
         return {
             "cycles": self.assets[name].cycles,
             "missing_cycles": tracker.missing,
             "steady_mode": modes[tracker.steady],
             "confirmed_mode": modes[tracker.confirmed],
-            "mttf_seconds": finite(self.mttf(name, tracker)),
-            "detector": dict(zip(modes, self.estimate.figures.matrices[..., column].tolist())),
+            "mttf_seconds": finite(outlook.mttf),
+            "mttf_interval_seconds": [finite(outlook.low), finite(outlook.high)],
+            "mission_failure_probability": outlook.mission_risk,
+            "maintenance_due": rfc3339(self.due(name, tracker)),
+            "detector": dict(zip(modes, matrices.tolist())),
         }
 
     def _admit(self, name: str) -> Asset:
         if len(self.assets) >= MAX_ASSETS:
             raise Rejected("limit", f"{self.name} already has {MAX_ASSETS:,} assets")
-        return self.assets.setdefault(name, Asset())
+        with_history = len(self.assets) < self.reading.histories
+        return self.assets.setdefault(name, Asset.new(with_history))
 
     def _announce(self, name: str, tracker: ModeTracker) -> None:
-        before = self._modes.get(name, (0, 0))[1]
-        known, self._modes[name] = name in self._modes, (tracker.steady, tracker.confirmed)
+        before = self._modes.get(name)
+        self._modes[name] = tracker.steady, tracker.confirmed
         if self._emit:
             self._emit(self._mode(name, tracker))
-            if tracker.confirmed != before or not known:
+            if before is None or tracker.confirmed != before[1]:
                 self._emit(self._reliability(name, tracker))
 
     def _mode(self, name: str, tracker: ModeTracker) -> Output:
@@ -142,23 +199,7 @@ class SystemEngine:
         return Output(f"systems/{self.name}/{topic_level(name)}/mode", document)
 
     def _reliability(self, name: str, tracker: ModeTracker) -> Output:
-        self._mttf[name] = self.mttf(name, tracker)
+        outlook = self.figures.outlook(name, tracker.confirmed)
+        self._outlooks[name] = (*outlook[:3], self.due(name, tracker))
         topic = f"systems/{self.name}/{topic_level(name)}/reliability"
         return Output(topic, self.entry(name, tracker))
-
-
-def _estimate(
-    config: System, reading: Reading, assets: dict[str, tuple[Evidence, list[ObservedStay]]]
-) -> Estimate:
-    names = sorted(assets)  # so that sums do not depend on the order of first arrival
-    for evidence, recent in assets.values():
-        evidence.add(recent, reading.rules.steady_cycles, reading.half_life)
-    configured = markov_matrices(config.configured_detector)
-    figures = live.estimate(
-        config.plant,
-        configured,
-        config.prior_stays,
-        config.prior_weight,
-        [assets[name][0] for name in names],
-    )
-    return Estimate({name: column for column, name in enumerate(names)}, figures)

@@ -48,6 +48,14 @@ def borrowed(prior: Array, tallies: Array, pooled: Array, stays: float) -> Array
     return np.asarray(others * np.minimum(1.0, stays / np.maximum(worth, 1e-300)))
 
 
+def sample_matrices(tally: Array, count: int, random: np.random.Generator) -> Array:
+    """Draws of H from the Dirichlet posterior that one asset's tally stands for."""
+    moves, exposure = split(tally)
+    stayed = np.maximum(exposure - moves.sum(axis=2, keepdims=True), 0.0)
+    draws = random.gamma(np.where(_diagonal(tally), stayed, moves), size=(*tally.shape[:3], count))
+    return np.asarray(draws / np.maximum(draws.sum(axis=2, keepdims=True), 1e-300))
+
+
 def _diagonal(tally: Array) -> Array:
     size = len(tally)
     return np.eye(size, dtype=bool).reshape(1, size, size, *[1] * (tally.ndim - 3))

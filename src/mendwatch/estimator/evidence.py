@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,45 +11,70 @@ from mendwatch.estimator.modes import CUT, ObservedStay
 from mendwatch.reliability.chain import Array
 
 _FADING_STEPS = 16  # evidence fades in this many steps per half-life, so recent counts are exact
+# Lengths below 64 cycles each have a bin. Longer ones have 8 bins to each doubling.
+BIN_STARTS = np.concatenate(
+    [np.arange(64.0), np.outer(2.0 ** np.arange(3, 59), range(8, 16)).ravel()]
+)
+BINS = len(BIN_STARTS)
 
 
 @dataclass(slots=True)
 class Evidence:
-    """Faded counts, keyed by (true mode x N + from) x N + to.
+    """Faded counts for each pair, which is numbered true mode x N + engaged mode.
 
-    Where from = to, the count is the exposure e: the cycles in which the detector could have moved.
+    `tally` is keyed by pair x N + next mode. Where the next mode is the engaged one, it holds the
+    exposure e: the cycles in which the detector could have moved. `lengths` is a histogram of the
+    stays' random parts, keyed by (pair x 2 + 1 if cut short) x BINS + bin.
     """
 
     tally: dict[int, float] = field(default_factory=dict)
+    lengths: dict[int, float] = field(default_factory=dict)
     faded_at: float = 0.0
 
     def copy(self) -> "Evidence":
-        return Evidence(self.tally.copy(), self.faded_at)
+        return Evidence(self.tally.copy(), self.lengths.copy(), self.faded_at)
 
     def add(
         self, stays: Iterable[ObservedStay], steady_cycles: Sequence[int], half_life_cycles: float
     ) -> None:
-        size, tally = len(steady_cycles), self.tally
+        size, tally, lengths = len(steady_cycles), self.tally, self.lengths
         step = half_life_cycles / _FADING_STEPS
         for true_mode, mode, cycles, move, age in stays:
-            if (steps := (age - self.faded_at) // step) > 0:
+            if age - self.faded_at >= step:
+                steps = (age - self.faded_at) // step
                 self.faded_at += steps * step
                 self._fade(0.5 ** (steps / _FADING_STEPS))
-            row = (true_mode * size + mode) * size
-            exposure = max(cycles - steady_cycles[mode], move != CUT)
-            tally[row + mode] = tally.get(row + mode, 0.0) + exposure
-            if move != CUT:
-                tally[row + move] = tally.get(row + move, 0.0) + 1
+            pair, cut = true_mode * size + mode, move == CUT
+            if (length := max(cycles - steady_cycles[mode], 1 - cut)) == 0:
+                continue
+            tally[pair * size + mode] = tally.get(pair * size + mode, 0.0) + length
+            if not cut:
+                tally[pair * size + move] = tally.get(pair * size + move, 0.0) + 1
+            if length >= 64:
+                shift = length.bit_length() - 4
+                length = min(32 + 8 * shift + (length >> shift), BINS - 1)
+            key = (2 * pair + cut) * BINS + length
+            lengths[key] = lengths.get(key, 0.0) + 1
 
     def _fade(self, factor: float) -> None:
-        for key in self.tally:
-            self.tally[key] *= factor
+        for counts in self.tally, self.lengths:
+            for key, count in list(counts.items()):
+                counts[key] = count * factor
+                if counts[key] < 1e-6 and counts is self.lengths:
+                    del counts[key]
 
 
-def stack(counts: Sequence[dict[int, float]], shape: tuple[int, ...]) -> Array:
-    """Sparse counts as one dense array of `shape`, with a last axis for the assets."""
-    dense = np.zeros((int(np.prod(shape)), len(counts)))
-    owners = np.repeat(np.arange(len(counts)), [len(each) for each in counts])
-    keys = np.array([key for each in counts for key in each], int)
-    dense[keys, owners] = [value for each in counts for value in each.values()]
-    return dense.reshape(*shape, len(counts))
+class Stacked(NamedTuple):
+    """The sparse counts of many assets, as three columns."""
+
+    keys: Array
+    counts: Array
+    owners: Array
+
+    @classmethod
+    def of(cls, each: Sequence[dict[int, float]]) -> "Stacked":
+        return cls(
+            np.fromiter(chain.from_iterable(each), int),
+            np.fromiter(chain.from_iterable(counts.values() for counts in each), float),
+            np.repeat(np.arange(len(each)), [len(counts) for counts in each]),
+        )

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 CUT = -1  # the `next` of a stay that did not end in a move
+RENEWAL = 254  # the label that stands for maintenance or repair
 UNLABELLED = 255  # the true mode of a decision that came without one
 
 
@@ -60,7 +61,7 @@ class ModeTracker:
         """Take `count` equal decisions, with their true mode where it is known."""
         labelled = label != UNLABELLED
         if labelled:
-            self.assert_mode(label)
+            self._assert(label)
         if mode != self.decision:
             self.decision, self.decision_run = mode, 0
         delay = rules.steady_cycles[mode] - self.decision_run
@@ -82,7 +83,14 @@ class ModeTracker:
         self.clock += cycles
         self.missing += cycles
 
-    def assert_mode(self, true_mode: int) -> None:
+    def mark(self, label: int) -> None:
+        """Take a label that came without a decision."""
+        if label == RENEWAL:
+            self._renew()
+        else:
+            self._assert(label)
+
+    def _assert(self, true_mode: int) -> None:
         """Take the true mode from a source that knows it."""
         if true_mode == self.confirmed:
             return
@@ -90,7 +98,7 @@ class ModeTracker:
             self._attribute()
         self._confirm(true_mode)
 
-    def renew(self) -> None:
+    def _renew(self) -> None:
         """Return to the first mode, after maintenance or repair."""
         self._end_stay(CUT)
         if self.open_run:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import TYPE_CHECKING
 
-from mendwatch.estimator.modes import UNLABELLED, ModeRules, ModeTracker, ObservedStay
+from mendwatch.estimator.history import GAP, MARK, record
+from mendwatch.estimator.modes import RENEWAL, UNLABELLED, ModeRules, ModeTracker, ObservedStay
 
 if TYPE_CHECKING:
     Column = array[float]
@@ -24,7 +25,6 @@ WINDOW_MESSAGES = 100  # ... and over at least this many messages that are not c
 _MOST_DECISIONS = 100_000  # ... unless those messages hold more than this
 HOLE_CYCLES = 20_000  # a skipped cycle number can be made good for this long
 _SLACK = 250  # the window is trimmed in steps, which keeps the cost per message low
-RENEWAL = 254  # the label of an entry that stands for maintenance
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,29 +47,43 @@ class Cursor:
     def copy(self) -> "Cursor":
         return Cursor(self.tracker.copy(), self.expected, self.label)
 
-    def read(self, rules: ModeRules, pace: Pace, key: float, modes: bytes, label: int) -> None:
-        """Take one entry of the window."""
+    def read(
+        self,
+        rules: ModeRules,
+        pace: Pace,
+        key: float,
+        modes: bytes,
+        label: int,
+        history: Column | None = None,
+    ) -> None:
+        """Take one entry of the window, and add it to a raw `history` if one is given."""
         tracker = self.tracker
         if not modes:
-            if label == RENEWAL:
-                tracker.renew()
-            else:
-                tracker.assert_mode(label)
+            tracker.mark(label)
             self.label = UNLABELLED
+            if label == RENEWAL and not pace.numbered:
+                self.expected = None  # the time in the workshop is not missing
+            if history is not None:
+                record(history, MARK, label, 0)
             return
         expected = key if self.expected is None else self.expected
         if key - expected >= 0.5:
             silent = int(key - expected + 0.5)
             expected += silent
-            if silent >= pace.hold:
+            lost = silent >= pace.hold
+            if lost:
                 tracker.skip(silent)
             elif pace.fills:
                 tracker.observe(rules, tracker.decision, silent, self.label)
+            if history is not None and (lost or pace.fills):
+                record(history, GAP if lost else tracker.decision, self.label, silent)
         # Running up to one message ahead of the keys absorbs jitter; a burst earns no more.
         self.expected = min(expected, key + len(modes)) + len(modes)
         self.label = label
         for mode, count in runs(modes):
             tracker.observe(rules, mode, count, label)
+            if history is not None:
+                record(history, mode, label, count)
 
 
 def runs(modes: bytes) -> Iterator[tuple[int, int]]:
@@ -138,10 +152,11 @@ class Window:
         self.live.read(rules, pace, key, modes, label)
         return len(modes)
 
-    def mark(self, rules: ModeRules, pace: Pace, label: int) -> None:
-        """Add a renewal, or a true mode that came without a decision."""
-        key = self.keys[-1] + self.counts[-1] * pace.numbered if self.keys else -inf
-        self.append(rules, pace, key, b"", label)
+    def mark(self, rules: ModeRules, pace: Pace, label: int, key: float = inf) -> None:
+        """Add a label without a decision: before the entries after `key`, or else after all."""
+        end = self.keys[-1] + self.counts[-1] * pace.numbered if self.keys else -inf
+        place = max(key - 1e-4, self.floor or -inf)
+        self._insert(rules, pace, min(place, end), b"", label)
 
     def holes(self, start: float, end: float) -> list[tuple[float, float]]:
         """The ranges of cycle numbers from `start` up to `end` that can still be placed."""
@@ -157,10 +172,12 @@ class Window:
             start = max(start, key + count)
         return [*found, (start, end)] if start < end else found
 
-    def trim(self, rules: ModeRules, pace: Pace, *, whole: bool = False) -> list[ObservedStay]:
+    def trim(
+        self, rules: ModeRules, pace: Pace, history: Column | None, *, whole: bool = False
+    ) -> list[ObservedStay]:
         """Let old entries leave, and return the stays that can no longer change."""
         cursor, keys, counts = self.settled, self.keys, self.counts
-        end = self.live.expected or 0.0
+        end = self.live.expected or self.last_key
         oldest = inf if whole else end - WINDOW_CYCLES
         movable = len(keys) if whole or pace.numbered else len(keys) - WINDOW_MESSAGES
         entries = taken = 0
@@ -174,7 +191,7 @@ class Window:
                     break
                 count = min(count, int(oldest - key))
             modes = bytes(self.modes[taken : taken + count])
-            cursor.read(rules, pace, key, modes, self.labels[entries])
+            cursor.read(rules, pace, key, modes, self.labels[entries], history)
             taken += count
             self.floor = key + (count if pace.numbered else 1e-3)
             if count < counts[entries]:

@@ -1,6 +1,7 @@
 """The model of one asset: a plant that develops faults, and a detector that follows it."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -55,6 +56,11 @@ class Plant:
             steady_cycles=np.broadcast_to(steady_cycles, size),
             strict=strict,
         )
+
+    def with_steady_cycles(self, cycles: int) -> "Plant":
+        plant = copy(self)
+        plant.__dict__["steady_cycles"] = np.full(self.size, cycles)
+        return plant
 
     @property
     def size(self) -> int:

@@ -10,9 +10,11 @@ The clock is summed out, so the chain has N^2 states whatever the deadlines. Wei
 s^(m - 1) turns the same sums into generating functions.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mendwatch.reliability.asset import Detector, Plant
 from mendwatch.reliability.chain import Array, mean_time_to_absorption
@@ -27,29 +29,42 @@ class Kernel(NamedTuple):
 
     moves: Array  # the chance of each next pair
     fails: Array  # the chance that the visit ends in failure
-    cycles: Array  # its mean length, the cycle of failure included
+    cycles: Array  # its mean length, the cycle in which it ends included
+    maintained: Array  # the chance that it ends in maintenance
 
 
-def embed(plant: Plant, detector: Detector) -> Kernel:
-    """Sum out the clock of every pair."""
+def embed(
+    plant: Plant,
+    detector: Detector,
+    log_s: Array | float = 0.0,
+    periods: Sequence[ArrayLike] | None = None,
+) -> Kernel:
+    """Sum out the clock of every pair. A matched pair i is maintained after `periods[i]` cycles.
+
+    One of the detector, `log_s` and a period may be a batch.
+    """
     size = plant.size
     batch = np.broadcast_shapes(
-        *(branch.next.shape[1:] for rows in detector for row in rows for branch in row)
+        *(branch.next.shape[1:] for rows in detector for row in rows for branch in row),
+        *map(np.shape, [log_s, *(periods or [])]),
     )
-    moves = np.zeros((size, size, size, size, *batch))
-    fails, cycles = np.zeros((2, size, size, *batch))
+    moves = np.zeros((size, size, size, size, *batch), np.result_type(log_s))
+    fails, cycles, maintained = np.zeros((3, size, size, *batch), moves.dtype)
 
     for true, engaged in np.ndindex(size, size):
         limit, delay = plant.deadline_cycles[true, engaged], plant.steady_cycles[engaged]
         frozen = plant.strict and bool(np.isfinite(limit))
         hazard = plant.hazards[true] * (true == engaged)
         faults = plant.faults[true] * (not frozen)
-        log_z = log_complement(hazard) + log_complement(faults.sum())
+        log_z = log_complement(hazard) + log_complement(faults.sum()) + log_s
+        if periods and true == engaged:
+            limit = np.asarray(periods[true])
 
         # Where the detector is after each cycle of the visit, summed over those cycles.
-        after = np.zeros((size, *batch))
-        outlasts = np.zeros(batch)
+        after = np.zeros((size, *batch), moves.dtype)
+        outlasts = np.zeros(batch, moves.dtype)
         for next_modes, stay in detector[true][engaged]:
+            next_modes = next_modes.reshape(size, *[-1] * len(batch))
             # In a strict mismatch, a move to another wrong mode is as bad as no move at all.
             counted = (np.arange(size) == true) | (not frozen)
             for modes, law in (counted, stay), (~counted, _FOR_EVER):
@@ -64,14 +79,13 @@ def embed(plant: Plant, detector: Detector) -> Kernel:
         plant_moves = (1 - hazard) * np.where(np.arange(size) == true, 1 - faults.sum(), faults)
         for next_true in np.flatnonzero(plant_moves):
             moves[true, engaged, next_true] = plant_moves[next_true] * after
-        fails[true, engaged] = hazard * present + outlasts
-        cycles[true, engaged] = present + outlasts
+        fails[true, engaged], cycles[true, engaged] = hazard * present, present + outlasts
+        (maintained if true == engaged else fails)[true, engaged] += outlasts
 
     pairs = size * size
     return Kernel(
         moves.reshape(pairs, pairs, *batch),
-        fails.reshape(pairs, *batch),
-        cycles.reshape(pairs, *batch),
+        *(each.reshape(pairs, *batch) for each in (fails, cycles, maintained)),
     )
 
 
@@ -95,5 +109,5 @@ def mttf_seconds(plant: Plant, detector: Detector) -> Array:
     >>> mttf_seconds(plant, detector).round().tolist()
     [911.0, 192.0]
     """
-    moves, fails, cycles = embed(plant, detector)
+    moves, fails, cycles, _ = embed(plant, detector)
     return plant.cycle_seconds * mean_time_to_absorption(moves, fails, cycles)[:: plant.size + 1]

@@ -15,6 +15,7 @@ import structlog
 from mendwatch.config.schema import Config
 from mendwatch.config.service import Address
 from mendwatch.engine.core import TICK, Engine
+from mendwatch.engine.events import Output
 from mendwatch.service.broker import EmbeddedBroker
 from mendwatch.service.durable import DurableEngine
 from mendwatch.service.http import Server
@@ -23,6 +24,8 @@ from mendwatch.service.store import Message, Store
 
 log = structlog.get_logger()
 _LONGEST_RETRY_SECONDS = 5.0
+# Fitted laws and intervals get this share of a core, can save up so much, and go in such slices.
+_COSTLY_SHARE, _ALLOWANCE_SECONDS, _DETAILED = 0.03, 3.0, 100
 
 
 class Daemon:
@@ -41,6 +44,7 @@ class Daemon:
         return self._durable.engine
 
     async def run(self, stop: asyncio.Event) -> None:
+        self._stop = stop
         async with AsyncExitStack() as stack:
             self._store = Store(self.config.state_dir)
             stack.callback(self._store.close)
@@ -55,7 +59,12 @@ class Daemon:
                 await self.broker.ensure_running()
 
             async with asyncio.TaskGroup() as group:
-                loops = self._stay_connected, self._keep_figures_current, self._follow_the_clock
+                loops = (
+                    self._stay_connected,
+                    self._keep_figures_current,
+                    self._advise,
+                    self._follow_the_clock,
+                )
                 tasks = [group.create_task(loop(), name=loop.__name__) for loop in loops]
                 await stop.wait()
                 for task in tasks:
@@ -63,13 +72,16 @@ class Daemon:
             self._durable.snapshot()
         log.info("stopped")
 
-    async def refresh(self) -> None:
-        """Bring MTTF and the other derived figures up to date."""
+    async def refresh(self, detailed: int = _DETAILED) -> None:
+        """Bring MTTF up to date, and the costlier figures of so many assets."""
         async with self._refreshing:
             engine = self.engine
-            outputs = engine.adopt(await asyncio.to_thread(engine.survey()))
-            if self._link:
-                self._link.outbox.add_background(self._durable.encode(outputs))
+            found = await asyncio.to_thread(engine.survey(detailed))
+            self._publish_later(engine.adopt(found))
+
+    def _publish_later(self, outputs: list[Output]) -> None:
+        if self._link:
+            self._link.outbox.add_background(self._durable.encode(outputs))
 
     async def _stay_connected(self) -> None:
         delay = 0.1
@@ -127,11 +139,33 @@ class Daemon:
         self._store.published = batch
 
     async def _keep_figures_current(self) -> None:
+        allowance, last = _ALLOWANCE_SECONDS, time.monotonic()
         while True:
             began = time.monotonic()
-            await self.refresh()
-            # Every second while that is cheap, and never so rarely that figures are 10 s old.
-            await asyncio.sleep(min(max(1.0, 50 * (time.monotonic() - began)), 6.0))
+            allowance = min(allowance + _COSTLY_SHARE * (began - last), _ALLOWANCE_SECONDS)
+            last, spent, thorough = began, time.process_time() - time.thread_time(), allowance > 0
+            await self.refresh(_DETAILED * thorough)
+            spent = time.process_time() - time.thread_time() - spent  # in other threads
+            allowance -= spent * thorough
+            # Every second while that is cheap, and never so rarely that MTTF is 10 s old.
+            await asyncio.sleep(1.0 if allowance > 1 else min(max(1.0, 100 * spent), 6.0))
+
+    async def _advise(self) -> None:
+        advised: dict[str, int] = {}
+        while True:
+            await asyncio.sleep(5)
+            for name, system in self.engine.systems.items():
+                if system.assets and advised.get(name) != system.figures.version:
+                    advised[name], began = system.figures.version, time.monotonic()
+                    tuning = await asyncio.to_thread(
+                        system.tuning(), progress=self._unless_stopping
+                    )
+                    self._publish_later([system.adopt_tuning(tuning)])
+                    await asyncio.sleep(min(200 * (time.monotonic() - began), 3600))
+
+    def _unless_stopping(self, _: float) -> None:
+        if self._stop.is_set():
+            raise InterruptedError
 
     async def _follow_the_clock(self) -> None:
         while True:

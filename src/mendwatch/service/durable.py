@@ -40,7 +40,7 @@ class DurableEngine:
         if old is not None:
             carry_over(old, engine)
         self.store.save(config.engine_settings(), records.dump(engine))
-        engine.adopt(engine.survey()())
+        engine.adopt(engine.survey(20)())
         return engine
 
     def commit(self, messages: list[Message]) -> tuple[int, list[Publication]]:

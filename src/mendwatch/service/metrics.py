@@ -21,16 +21,27 @@ class _Snapshot(Collector):
             messages.add_metric([outcome], count)
         labels = ["system", "asset"]
         mttf = GaugeMetricFamily("mendwatch_mttf_seconds", "Mean time to failure.", labels=labels)
+        low, high, risk = (
+            GaugeMetricFamily(f"mendwatch_{name}", text, labels=labels)
+            for name, text in (
+                ("mttf_lower_seconds", "The 5% point of MTTF."),
+                ("mttf_upper_seconds", "The 95% point of MTTF."),
+                ("mission_failure_probability", "The chance of failure within mission_time."),
+            )
+        )
         for system, entry in self._state["systems"].items():
             for asset, figures in entry["assets"].items():
                 mttf.add_metric([system, asset], figures["mttf_seconds"] or inf)
+                for family, end in zip((low, high), figures["mttf_interval_seconds"]):
+                    family.add_metric([system, asset], end or inf)
+                risk.add_metric([system, asset], figures["mission_failure_probability"])
         rates = GaugeMetricFamily(
             "mendwatch_check_rate_per_second", "Checks per device.", labels=["fleet", "state"]
         )
         for fleet, entry in self._state["fleets"].items():
             for state, rate in entry["check_rate_per_second"].items():
                 rates.add_metric([fleet, state], rate)
-        yield from (messages, mttf, rates)
+        yield from (messages, mttf, low, high, risk, rates)
 
 
 def render(state: Document, ready: bool) -> bytes:
