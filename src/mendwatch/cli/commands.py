@@ -151,6 +151,16 @@ def tune(
 
 @main.command()
 @click.argument("file", type=_FILE)
+@click.option("--name", help="The name of the entry; by default, the file's.")
+def init(file: Path, name: str | None) -> None:
+    """Print a starting configuration, estimated from a history file."""
+    from mendwatch.cli.init import print_configuration
+
+    print_configuration(file, name)
+
+
+@main.command()
+@click.argument("file", type=_FILE)
 @click.option(
     "--runs", type=click.IntRange(10, 10**6), help="Simulated runs for each pair of modes."
 )
@@ -162,3 +172,68 @@ def characterize(file: Path, runs: int | None, seed: int, as_json: bool, plot: P
     from mendwatch.cli.characterize import characterize_file
 
     characterize_file(file, runs, seed, as_json, plot)
+
+
+@main.command()
+@_config
+@_entry("fleet")
+@click.option(
+    "--devices", type=click.IntRange(1, 10**6), help="In each fleet: its size, or else 1,000."
+)
+@click.option(
+    "--for", "seconds", type=_Duration(), help="Simulated time: 240d, or no end with --publish."
+)
+@click.option("--every", type=_Duration(), help="Between counts: 6h, or 1min with --publish.")
+@click.option(
+    "--change",
+    "changes",
+    multiple=True,
+    metavar="FROM:TO=FACTOR@TIME",
+    help="Multiply a true rate, as in working:maintenance=2.5@90d.",
+)
+@click.option("--bare", is_flag=True, help="Send counts without `moved` and `checked`.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the simulation.")
+@click.option("--publish", is_flag=True, help="Send simulated traffic to the configured broker.")
+@click.option(
+    "--speed", type=click.FloatRange(1e-3, 1e7), help="With --publish: times real time, 1 if unset."
+)
+@_json
+@_plot
+def simulate(
+    config: Path,
+    fleet: str | None,
+    devices: int | None,
+    seconds: float | None,
+    every: float | None,
+    changes: tuple[str, ...],
+    bare: bool,
+    seed: int,
+    publish: bool,
+    speed: float | None,
+    as_json: bool,
+    plot: Path | None,
+) -> None:
+    """Compare policies on a simulated fleet, or publish simulated traffic."""
+    from math import inf, isnan
+
+    from mendwatch.cli.entries import load_config, select
+    from mendwatch.cli.errors import UserError
+    from mendwatch.cli.simulate import compare_policies, devices_of
+    from mendwatch.config.units import DAY
+    from mendwatch.simulator.trial import Scenario
+
+    if seconds == 0 or every in (0, inf) or isnan(speed or 1):
+        raise UserError("--for, --every and --speed must be above zero, and --every finite")
+    picked = select(load_config(config), fleets=fleet, systems=None, redundant=None)
+    sizes = {name: devices_of(each, devices) for name, each in picked.fleets.items()}
+    if publish:
+        from mendwatch.cli.simulate_publish import publish_traffic
+
+        if changes or as_json or plot:
+            raise UserError("--change, --json and --plot are for comparing; drop them or --publish")
+        publish_traffic(picked, sizes, seconds or inf, every or 60.0, speed or 1.0, bare, seed)
+    elif speed:
+        raise UserError("--speed needs --publish")
+    else:
+        common = Scenario(0, seconds or 240 * DAY, every or DAY / 4, bare=bare, seed=seed)
+        compare_policies(picked, common, sizes, changes, as_json, plot)

@@ -1,26 +1,24 @@
 """`demo`: the real daemon, an embedded broker and simulated senders, with its outputs narrated."""
 
 import asyncio
-import json
 import logging
 import time
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import click
-from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 
 from mendwatch.cli.run import serve
+from mendwatch.cli.simulate_publish import send_traffic
 from mendwatch.config import parse
 from mendwatch.config.units import DAY, format_duration
 from mendwatch.engine.events import Document
 from mendwatch.service.daemon import Daemon
 from mendwatch.service.logs import configure_logs
-from mendwatch.simulator.traffic import Traffic
+from mendwatch.simulator.traffic import Message, Traffic
 
-_STEP_SECONDS = 0.1
 _DETECTOR_SPEED, _FLEET_SPEED = 10, DAY  # simulated seconds in one real second
 _DEVICES = 200
 
@@ -94,30 +92,14 @@ async def _simulate(daemon: Daemon, seconds: float, stop: asyncio.Event) -> None
         f"Three aircraft fly at {_DETECTOR_SPEED} times real time, and {_DEVICES} pumps live a day "
         "each second. Ctrl-C stops.\n"
     )
-    traffic, narrator = Traffic(daemon.config, time.time(), 3, _DEVICES, seed=1), _Narrator()
-    heard: list[paho.MQTTMessage] = []
-    client = paho.Client(CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _client, _data, message: heard.append(message)
-    client.connect(*daemon.broker.address)
-    client.subscribe([("mendwatch/systems/#", 1), ("mendwatch/fleets/#", 1)])
-    client.loop_start()
+    traffic = Traffic(daemon.config, time.time(), 3, {"pumps": _DEVICES}, seed=1)
+
+    def messages(elapsed: float) -> Iterator[Message]:
+        yield from traffic.decisions(elapsed * _DETECTOR_SPEED)
+        yield from traffic.counts(elapsed * _FLEET_SPEED)
+
     try:
-        step, began = 0, time.monotonic()
-        while time.monotonic() - began < seconds and not stop.is_set():
-            elapsed, step = step * _STEP_SECONDS, step + 1
-            for topic, payload in (
-                *traffic.decisions(elapsed * _DETECTOR_SPEED),
-                *traffic.counts(elapsed * _FLEET_SPEED),
-            ):
-                client.publish(f"mendwatch/in/{topic}", json.dumps(payload), qos=1)
-            await asyncio.sleep(_STEP_SECONDS)
-            while heard:
-                message = heard.pop(0)
-                levels, document = message.topic.split("/"), json.loads(message.payload)
-                if levels[-1] == "schedule":
-                    traffic.schedules[levels[-2]] = document
-                narrator.hear(levels, document)
+        address, prefix = daemon.broker.address, daemon.config.mqtt.prefix
+        await send_traffic(address, prefix, traffic, messages, seconds, stop, _Narrator().hear)
     finally:
-        client.disconnect()
-        client.loop_stop()
         stop.set()

@@ -1,7 +1,7 @@
 """The bilinear check-rate law of Amicucci and Platania, for any number of states."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import inf, log
 from typing import NamedTuple
 
@@ -52,7 +52,8 @@ class Law:
         if self.gain is None:
             wanted = (x @ self._plan)[checked]
         else:
-            wanted = -_held(self.gain, hold_seconds) @ (x - self.target.shares)[checked]
+            gain = np.asarray(self.gain, float).tobytes()
+            wanted = -_held(gain, len(checked), hold_seconds) @ (x - self.target.shares)[checked]
         acts = (x[checked] >= self.rho) & (x[checked] > 0)
         asked = np.where(
             acts, (natural - wanted) / np.where(acts, x[checked], 1.0), self.target.check_rates
@@ -75,9 +76,11 @@ class Law:
         return log(natural / closed) / (natural - closed)
 
 
-def _held(gain: Array, seconds: float) -> Array:
+@lru_cache(256)  # every forecast asks for the same steps
+def _held(entries: bytes, size: int, seconds: float) -> Array:
     from scipy.linalg import expm
 
+    gain = np.frombuffer(entries).reshape(size, size)
     if seconds * np.abs(gain).max() < 1e-6:
         return gain
     return np.asarray((np.eye(len(gain)) - expm(-gain * seconds)) / seconds)

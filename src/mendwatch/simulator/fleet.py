@@ -10,13 +10,24 @@ from mendwatch.reliability.chain import Array
 
 
 class SimulatedFleet:
-    """Each device has a state and the time of its next move."""
+    """Each device has a state and the time of its next move.
+
+    Stays are exponential. With `repair_sigma`, those in states that are not up are lognormal
+    with the same mean.
+    """
 
     def __init__(
-        self, config: Fleet, shares: Array, size: int, time: float, random: np.random.Generator
+        self,
+        config: Fleet,
+        shares: Array,
+        size: int,
+        time: float,
+        random: np.random.Generator,
+        repair_sigma: float | None = None,
     ) -> None:
         self.config, self.time, self._random = config, time, random
-        self._rates = config.model.rates
+        self._rates, self._sigma = config.model.rates, repair_sigma
+        self.checks_done = 0
         self.states = np.searchsorted(np.cumsum(shares), (np.arange(size) + 0.5) / size)
         self._moves_at = np.zeros(size)
         self._draw(np.arange(size), np.full(size, time))
@@ -48,6 +59,7 @@ class SimulatedFleet:
                 self.states[chosen] = model.check_to
                 self._draw(chosen, np.full(len(chosen), self.time))
                 self._checked[index] += len(chosen)
+                self.checks_done += len(chosen)
         self._move(until)
 
     def message(self, *, detailed: bool) -> dict[str, Any]:
@@ -78,5 +90,8 @@ class SimulatedFleet:
 
     def _draw(self, devices: Array, since: Array) -> None:
         stays = self._random.exponential(size=len(devices))
+        if sigma := self._sigma:
+            down = ~np.isin(self.states[devices], self.config.up_states)
+            stays[down] = self._random.lognormal(-(sigma**2) / 2, sigma, down.sum())
         with np.errstate(divide="ignore"):
             self._moves_at[devices] = since + stays / self._rates.sum(axis=1)[self.states[devices]]
