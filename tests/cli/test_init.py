@@ -121,3 +121,8 @@ def test_a_log_of_changes_holds_each_decision(tmp_path):
     assert system.hold == float("inf")
     assert system.faults == {"ok": {"leak": 3600}}
     assert system.detector.false_alarm_lasts == 5
+
+
+def test_frequent_checks_shorten_the_plan(tmp_path):
+    fleet = estimate(written(tmp_path, "time,device,state|0,a,on|60,a,check|70,a,on|120,a,check"))
+    assert (fleet.schedule_horizon, fleet.freeze) == pytest.approx((14 * 55, 55 / 2), rel=0.01)

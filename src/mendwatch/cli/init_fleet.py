@@ -190,7 +190,18 @@ def _lines(draft: _Draft) -> list[str]:
         "target:",
         noted("  check_every:", "or `shares`, to hold an availability"),
         *(noted(f"    {quoted(s)}: {format_duration(t, 4)}", n) for s, (t, n) in every.items()),
+        *_planning(min(seconds for seconds, _ in every.values())),
         *_SUGGESTIONS.splitlines(),
+    ]
+
+
+def _planning(interval: float) -> list[str]:
+    """The default horizon would hold too many checks where they come more than daily."""
+    if interval >= DAY:
+        return []
+    return [
+        noted(f"schedule_horizon: {format_duration(14 * interval)}", "14 rounds of checks"),
+        f"freeze: {format_duration(interval / 2)}",
     ]
 
 
