@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from click.testing import CliRunner
@@ -93,3 +94,14 @@ def test_tune_and_replay_draw_a_real_detector(tmp_path):
     assert (tmp_path / "rig-tuning.png").exists() and (
         tmp_path / "rig-stays-faulty-healthy.png"
     ).exists()
+
+
+def test_init_then_replay_gives_a_real_fleet_a_named_plan_and_its_rates(tmp_path):
+    events, config = real_data("metro/escalator-events.csv.gz"), tmp_path / "metro.yaml"
+    config.write_text(run("init", events, "--name", "metro").stdout)
+    plain = {"HALF_LIFE": "never", "PRIOR_WEIGHT": "0", "FREEZE": "2d", "CONTROL__GAIN": "2d"}
+    environment = {f"MENDWATCH_FLEETS__METRO__{key}": value for key, value in plain.items()}
+    report = CliRunner().invoke(main, ["replay", str(config), str(events)], env=environment).stdout
+    assert "0 rejected" in report
+    assert re.search(r"ON +BROKEN +0.1143/d", report) and re.search(r"BROKEN +ON +3.818/d", report)
+    assert re.search(r"metro-\d+ +2014-12-31T\S+ +ON +[A-Z]\d\d[A-Z]\d\d", report)

@@ -110,3 +110,23 @@ def test_real_rows_give_the_same_state_over_mqtt_as_in_replay(tmp_path, own, mos
     replayed = json.loads(mendwatch("replay", daemon.config, path, "--json").stdout)
     assert replayed["messages"] == {"accepted": rows, "duplicate": 0, "rejected": 0}
     assert_close(daemon.state_after(rows, 120), replayed)
+
+
+def test_a_crew_gets_named_checks_over_mqtt_as_csv_and_as_a_calendar(tmp_path, own, mosquitto):
+    daemon = own(Daemon(tmp_path, pumps(), mosquitto, clock="wall")).start()
+    client = own(Client(daemon.port))
+    client.send_all((f"fleets/pumps/p{number}", b"working") for number in range(40))
+    client.expect("fleets/pumps/control", lambda control: control["size"] == 40)
+    client.expect("schedule", lambda schedule: schedule["total"])
+    wait_for(
+        lambda: (
+            client.latest["schedule"]["total"] == client.latest["fleets/pumps/schedule"]["total"]
+        )
+    )
+    first = client.latest["schedule"]["checks"][0]
+    assert f'"{first["id"]}"' in daemon.get("/fleets/pumps/schedule.csv")[1]
+    assert first["device"] in daemon.get("/schedule.ics")[1]
+
+    client.send("checks/pumps", {"id": first["id"], "status": "done"})
+    wait_for(lambda: f'"{first["id"]}"' not in daemon.get("/schedule.csv")[1])
+    assert daemon.get("/fleets/none/schedule.ics")[0] == 404

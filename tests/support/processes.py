@@ -135,7 +135,11 @@ class Client:
         subscribed = threading.Event()
         self.paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self.paho.reconnect_delay_set(0.1, 0.5)
-        topics = ["status", "rejected", "systems/#", "fleets/#", "redundant/#"] if listen else ["-"]
+        topics = (
+            ["status", "rejected", "schedule", "systems/#", "fleets/#", "redundant/#"]
+            if listen
+            else ["-"]
+        )
         filters = [(f"mendwatch/{topic}", 1) for topic in topics]
         self.paho.on_connect = lambda client, *_: client.subscribe(filters)
         self.paho.on_subscribe = lambda *_: subscribed.set()

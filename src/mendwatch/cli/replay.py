@@ -46,7 +46,9 @@ def _reader(engine: Engine, picked: Config, first: Fields, path: Path) -> Callab
     if "component" in first:
         group = engine.router.groups[only(picked.redundant, "group", "a file of components")[0]]
         return lambda row: group.change(read_id(row.get("unit", path.stem), "unit"), row)
-    fleet = engine.router.fleets[only(picked.fleets, "fleet", "a file of counts")[0]]
+    fleet = engine.router.fleets[only(picked.fleets, "fleet", "a file of devices or counts")[0]]
+    if "device" in first:
+        return lambda row: fleet.device_state(read_id(row.get("device"), "device"), row)
 
     def counts(row: Fields) -> Event:
         if "counts" not in row:

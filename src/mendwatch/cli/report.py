@@ -19,9 +19,9 @@ _SLICE = 200
 def report(engine: Engine, as_json: bool, plot: Path | None) -> None:
     with progress("Estimating") as advance:
         total = max((len(system.assets) for system in engine.systems.values()), default=0)
-        for done in range(0, total, _SLICE):
+        for done in range(0, total + 1, _SLICE):
             engine.adopt(engine.survey(_SLICE)())
-            advance(done / total)
+            advance(done / (total + 1))
     state = engine.state()
     if as_json:
         print_json(state)
@@ -118,9 +118,56 @@ def _print_fleet(fleet: FleetEngine, document: Document) -> None:
         ],
     )
     print(f"\n Reinitializations: {document['reinitializations']:,} (many mean wrong rates)")
-    coming = fleet.state.schedule.between(fleet.state.observed_at, float("inf"))
-    horizon = format_duration(fleet.config.schedule_horizon)
-    print_heading(f"{len(coming):,} checks planned for the next {horizon}")
+    if not document["target_reachable"]:
+        print(" The target cannot be reached with check rates within the limits.")
+    if document["rates_learned"]:
+        print_heading("Learned rates")
+        rows = [
+            (source, to, format_rate(rate, digits=4))
+            for source, row in document["rates_per_second"].items()
+            for to, rate in row.items()
+        ]
+        print_table(["From", "To", "Rate"], rows, names=2)
+    else:
+        print(" The rates are the configured ones. Learning them takes device events or `moved`.")
+    if document["devices"]:
+        _print_devices(document["devices"], fleet.config.forecast_horizon)
+    coming = fleet.state.schedule.between(fleet.state.time, float("inf"))
+    horizon, backlog = format_duration(fleet.config.schedule_horizon), document["backlog"]
+    print_heading(
+        f"{len(coming):,} checks planned for the next {horizon}, with a backlog of {backlog:,}"
+    )
     if coming:
-        checks = [fleet.describe(check) for check in coming[:_SHOWN_CHECKS]]
-        print_table(["Check", "Due", "State"], [(c["id"], c["due"], c["state"]) for c in checks], 3)
+        columns = "id", "due", "state", "device"
+        checks = [
+            [fleet.describe(c).get(key, "") for key in columns] for c in coming[:_SHOWN_CHECKS]
+        ]
+        print_table(["Check", "Due", "State", "Device"], checks, names=4)
+
+
+def _print_devices(devices: Document, horizon: float) -> None:
+    retiring = sum(device["retire"] for device in devices.values())
+    print_heading(f"Devices with the most failures ahead; {retiring:,} are flagged for retirement")
+    ranked = sorted(devices.items(), key=lambda item: -item[1]["failures_ahead"]["expected"])
+    print_table(
+        [
+            "Device",
+            "State",
+            "MTTF",
+            f"Failures in {format_duration(horizon)}",
+            "90% interval",
+            "Down",
+        ],
+        [
+            (
+                name,
+                device["state"],
+                format_duration(device["mttf_seconds"]),
+                f"{device['failures_ahead']['expected']:.1f}",
+                " to ".join(map(str, device["failures_ahead"]["interval"])),
+                percent(device["down_share"]) + " (retire)" * device["retire"],
+            )
+            for name, device in ranked[:_SHOWN_CHECKS]
+        ],
+        names=2,
+    )

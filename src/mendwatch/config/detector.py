@@ -97,7 +97,7 @@ def _from_stays(
         next_modes = _normalized(chances, modes[mode], [*here, "next"])
         laws = spread(row.stay, modes, None, [*here, "stay"], "mode")
         shares: dict[Stay, Array] = {}
-        for to in np.flatnonzero(next_modes):
+        for to in map(int, np.flatnonzero(next_modes)):
             if (law := laws[to]) is None:
                 raise Mistake([*here, "stay"], f"has no law for a move to {modes[to]}; add one")
             shares.setdefault(law.stay, np.zeros(len(modes)))[to] = next_modes[to]

@@ -17,6 +17,7 @@ from mendwatch.config.base import (
     spread,
     written,
 )
+from mendwatch.config.crews import Crews
 from mendwatch.config.units import (
     Duration,
     FiniteDuration,
@@ -66,6 +67,8 @@ class Checks(Section):
     """The greatest check rate per device; one rate, or one per checked state."""
     spacing: Literal["even", "random"] | None = None
     """How checks are spread over time: `even`, or `random` under the papers' policy."""
+    max_interval: Period | None = None
+    """The longest that a device may go unchecked. It overrides the law, and needs device events."""
 
 
 class FleetTarget(Section):
@@ -106,6 +109,17 @@ class Fleet(Section):
     """Checks due within this time stay put."""
     schedule_horizon: Period = written("14d")
     """How far ahead checks are planned."""
+
+    crews: Crews | None = None
+    """When checks can be done, and how many; by default, any number at any time."""
+    prior_weight: float = Field(5, ge=0, le=1e12)
+    """How many stays the configured rates out of a state are worth. 0 gives the plain estimate."""
+    half_life: PositiveDuration = written("90d")
+    """The time in which evidence on the rates fades by half."""
+    forecast_horizon: Period = written("90d")
+    """The time over which each device's failures are forecast."""
+    retire_above: float = Field(0.25, gt=0, le=1)
+    """A device that is down for more than this share of the time is flagged for retirement."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -206,6 +220,28 @@ class Fleet(Section):
     def spaced_randomly(self) -> bool:
         default = "random" if self.control.policy == "papers" else "even"
         return (self.checks.spacing or default) == "random"
+
+    @cached_property
+    def failure_rate(self) -> float:
+        """Failures per second that a device is up, at the configured rates and the target."""
+        shares = self.law.target.shares[self.up_states] + 1e-12
+        rates = self.model.rates[np.ix_(self.up_states, self.failed_states)].sum(axis=1)
+        return float(shares @ rates / shares.sum())
+
+    def is_check(self, source: int, to: int, said_so: bool) -> bool:
+        """Whether a move is a check. Where a transition also leads that way, it must be said."""
+        model = self.model
+        possible = to == model.check_to and source in model.checked
+        return possible and (said_so or not model.rates[source, to])
+
+    def can_reach_target(self, model: FleetModel, drift: float | Array) -> bool:
+        """Whether rates within the limits hold the target's checked shares, under `model`."""
+        shares, steady = self.law.target
+        needed = model.target_for_shares(np.maximum(shares[model.checked], 1e-9), drift).check_rates
+        slack = 0.05 * steady.max()  # so that noise in learned rates does not flip the answer
+        return bool(
+            ((needed >= self.law.min_rate - slack) & (needed <= self.law.max_rate + slack)).all()
+        )
 
     def warnings(self) -> list[Mistake]:
         law, found = self.law, []

@@ -62,7 +62,7 @@ class FleetModel:
         shares = np.maximum(_solve_balance(q / np.abs(q).max(), np.ones(len(q)), 0.0, 1.0), 0.0)
         return Target(shares, np.broadcast_to(check_rates, len(self.checked)).astype(float))
 
-    def target_for_shares(self, checked_shares: ArrayLike) -> Target:
+    def target_for_shares(self, checked_shares: ArrayLike, drift: float | Array = 0.0) -> Target:
         """The other shares and the steady rates that given shares of the checked states imply.
 
         >>> model = FleetModel(np.array([[0, 1.0], [9.0, 0]]), checked=[0], check_to=1)
@@ -77,7 +77,7 @@ class FleetModel:
         effects, free = q / scale, np.ones(size)
         effects[self.checked] = np.eye(size)[self.check_to] - np.eye(size)[self.checked]
         free[self.checked] = 0
-        unknown = _solve_balance(effects, free, -shares @ q / scale, 1 - shares.sum())
+        unknown = _solve_balance(effects, free, -(shares @ q + drift) / scale, 1 - shares.sum())
         rates = unknown[self.checked] * scale / shares[self.checked]
         return Target(shares + unknown * free, rates)
 

@@ -24,7 +24,7 @@ def carry_over(old: Engine, new: Engine) -> None:
             system.assets, system.changed = old.systems[name].assets, True
     for name, fleet in new.fleets.items():
         if name in old.fleets:
-            fleet.state = old.fleets[name].state
+            fleet.state, fleet.changed = old.fleets[name].state, True
     for name, group in new.groups.items():
         if name in old.groups:
             group.units.update(old.groups[name].units)

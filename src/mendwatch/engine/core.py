@@ -8,6 +8,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mendwatch.config.schema import Config
 from mendwatch.engine.events import (
@@ -15,6 +16,7 @@ from mendwatch.engine.events import (
     Counts,
     Decisions,
     Delivery,
+    DeviceState,
     Document,
     Event,
     Maintained,
@@ -36,6 +38,11 @@ class Messages:
     accepted: int = 0
     duplicate: int = 0
     rejected: dict[str, int] = field(default_factory=dict)  # by reason
+
+
+class Survey(NamedTuple):
+    systems: dict[str, Figures]
+    devices: dict[str, Document]  # by fleet
 
 
 class Engine:
@@ -91,6 +98,8 @@ class Engine:
             new = self.systems[event.system].take_maintenance(event, wall, delivery)
         elif isinstance(event, ComponentChange):
             new = self.groups[event.group].take(event, arrived, wall, delivery)
+        elif isinstance(event, DeviceState):
+            new = self.fleets[event.fleet].take_device(event, arrived, wall, delivery)
         elif isinstance(event, Counts):
             new = self.fleets[event.fleet].take_counts(event, arrived, wall, delivery)
         else:
@@ -136,16 +145,22 @@ class Engine:
         for group in self.groups.values():
             yield from group.retained(self.wall)
 
-    def survey(self, detailed: int = 0) -> Callable[[], dict[str, Figures]]:
+    def survey(self, detailed: int = 0) -> Callable[[], Survey]:
         """The work of new figures, with intervals for so many assets, for any thread to do."""
-        jobs = {name: system.survey(self.wall, detailed) for name, system in self.systems.items()}
-        return lambda: {name: job() for name, job in jobs.items()}
+        systems = {name: each.survey(self.wall, detailed) for name, each in self.systems.items()}
+        fleets = {n: f.survey(self.wall) for n, f in self.fleets.items() if detailed and f.changed}
+        return lambda: Survey(
+            {name: job() for name, job in systems.items()},
+            {name: job() for name, job in fleets.items()},
+        )
 
-    def adopt(self, found: dict[str, Figures]) -> list[Output]:
+    def adopt(self, survey: Survey) -> list[Output]:
         """Take the result of a survey, and give the outputs that it changes."""
+        for name, devices in survey.devices.items():
+            self.fleets[name].device_figures = devices
         return [
             output
-            for name, figures in found.items()
+            for name, figures in survey.systems.items()
             for output in self.systems[name].adopt(figures, self.wall)
         ]
 
@@ -163,6 +178,6 @@ class Engine:
                 "rejected": sum(messages.rejected.values()),
             },
             "systems": {name: each.document(self.wall) for name, each in self.systems.items()},
-            "fleets": {name: each.document() for name, each in self.fleets.items()},
+            "fleets": {name: each.document(self.wall) for name, each in self.fleets.items()},
             "redundant": {name: each.document(self.wall) for name, each in self.groups.items()},
         }

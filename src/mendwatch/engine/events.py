@@ -61,6 +61,14 @@ class Counts(Struct, frozen=True):
     checked: tuple[float, ...] | None = None
 
 
+class DeviceState(Struct, frozen=True):
+    fleet: str
+    device: str
+    state: int
+    time: float | None = None
+    by_check: bool = False
+
+
 class CheckReport(Struct, frozen=True):
     fleet: str
     id: str
@@ -68,7 +76,7 @@ class CheckReport(Struct, frozen=True):
     time: float | None = None
 
 
-Event: TypeAlias = Decisions | Maintained | ComponentChange | Counts | CheckReport
+Event: TypeAlias = Decisions | Maintained | ComponentChange | Counts | DeviceState | CheckReport
 
 
 class Output(NamedTuple):

@@ -5,7 +5,14 @@ from typing import Any, TypeAlias
 
 from mendwatch.config.fleet import Fleet
 from mendwatch.config.system import System
-from mendwatch.engine.events import CheckReport, Counts, Decisions, Maintained, Rejected
+from mendwatch.engine.events import (
+    CheckReport,
+    Counts,
+    Decisions,
+    DeviceState,
+    Maintained,
+    Rejected,
+)
 from mendwatch.engine.values import Names, read_cycle, read_id, read_number, read_time, shown
 
 MAX_BATCH = 100_000
@@ -98,6 +105,11 @@ class FleetReader:
             checked = _totals(given, self._checked, len(self._fleet.checked_states), "checked")
         totals = _totals(counts, self._states, len(self._fleet.states), "a count")
         return Counts(self._name, totals, _time(fields), moved, checked)
+
+    def device_state(self, device: str, fields: Fields) -> DeviceState:
+        state = self._states.index(_required(fields, "state"))
+        by_check = isinstance(cause := fields.get("cause"), str) and cause.casefold() == "check"
+        return DeviceState(self._name, device, state, _time(fields), by_check)
 
     def check_report(self, _: str, fields: Fields) -> CheckReport:
         status: Any = str(_required(fields, "status")).strip().casefold()

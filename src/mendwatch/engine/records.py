@@ -12,7 +12,7 @@ import numpy as np
 
 from mendwatch.engine.asset import Asset
 from mendwatch.engine.core import Engine, Messages
-from mendwatch.engine.fleet import FleetState
+from mendwatch.engine.fleet_state import FleetState
 from mendwatch.engine.group import Unit
 
 
@@ -63,5 +63,6 @@ def restore(engine: Engine, records: Iterable[Record]) -> None:
             engine.groups[entry].units[record_id] = _UNIT.decode(data)
         elif kind == "fleet":
             engine.fleets[entry].state = _FLEET.decode(data)
+            engine.fleets[entry].changed = True
         else:
             engine.messages = msgspec.msgpack.decode(data, type=Messages)

@@ -38,6 +38,7 @@ class Router:
             self._routes[f"redundant/{name}/+"] = Route(group.change)
         for name, fleet in self.fleets.items():
             self._routes[f"fleets/{name}"] = Route(fleet.counts)
+            self._routes[f"fleets/{name}/+"] = Route(fleet.device_state, "state")
             self._routes[f"checks/{name}"] = Route(fleet.check_report)
         self._known: dict[str, tuple[Route, str]] = {}
 

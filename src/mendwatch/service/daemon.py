@@ -14,8 +14,10 @@ import structlog
 
 from mendwatch.config.schema import Config
 from mendwatch.config.service import Address
+from mendwatch.engine import agenda
 from mendwatch.engine.core import TICK, Engine
 from mendwatch.engine.events import Output
+from mendwatch.engine.fleet import PUBLISHED_CHECKS
 from mendwatch.service.broker import EmbeddedBroker
 from mendwatch.service.durable import DurableEngine
 from mendwatch.service.http import Server
@@ -37,6 +39,8 @@ class Daemon:
         self.http_address: Address | None = None
         self.broker: EmbeddedBroker | None = None
         self._link: Link | None = None
+        self.installation = ""
+        self._agenda: object = None  # as last published
         self._refreshing = asyncio.Lock()
 
     @property
@@ -48,6 +52,7 @@ class Daemon:
         async with AsyncExitStack() as stack:
             self._store = Store(self.config.state_dir)
             stack.callback(self._store.close)
+            self.installation = self._store.client_id
             self._durable = DurableEngine(self._store, self.config)
             server = Server(self)
             stack.push_async_callback(server.stop)
@@ -78,6 +83,16 @@ class Daemon:
             engine = self.engine
             found = await asyncio.to_thread(engine.survey(detailed))
             self._publish_later(engine.adopt(found))
+
+    def _publish_agenda(self) -> None:
+        work, total = agenda.entries(self.engine, PUBLISHED_CHECKS)
+        gist = (
+            total,
+            [(each["id"], each["due"][:15], each["status"], each.get("device")) for each in work],
+        )
+        if gist != self._agenda:  # times count to the ten minutes, for some of them creep
+            self._agenda = gist
+            self._publish_later([Output("schedule", {"total": total, "checks": work})])
 
     def _publish_later(self, outputs: list[Output]) -> None:
         if self._link:
@@ -122,7 +137,7 @@ class Daemon:
 
     def _attach(self, link: Link) -> None:
         """Queue what was never published, then everything retained: a broker may have lost it."""
-        self._link = link
+        self._link, self._agenda = link, None
         for batch, publications in self._store.outbox():
             link.outbox.add(batch, publications)
         link.outbox.add_background(self._durable.encode(self.engine.retained()))
@@ -145,6 +160,7 @@ class Daemon:
             allowance = min(allowance + _COSTLY_SHARE * (began - last), _ALLOWANCE_SECONDS)
             last, spent, thorough = began, time.process_time() - time.thread_time(), allowance > 0
             await self.refresh(_DETAILED * thorough)
+            self._publish_agenda()
             spent = time.process_time() - time.thread_time() - spent  # in other threads
             allowance -= spent * thorough
             # Every second while that is cheap, and never so rarely that MTTF is 10 s old.

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import time
 from typing import Protocol
 
 import msgspec
@@ -9,8 +10,9 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from mendwatch.config.service import Address, Http, parse_address
+from mendwatch.engine import agenda
 from mendwatch.engine.core import Engine
-from mendwatch.service import metrics
+from mendwatch.service import feeds, metrics
 from mendwatch.service.errors import ServiceError
 
 
@@ -18,6 +20,7 @@ class Source(Protocol):
     """What the routes need of the daemon."""
 
     problem: str | None
+    installation: str
 
     @property
     def engine(self) -> Engine: ...
@@ -33,6 +36,8 @@ class Server:
         app.router.add_get("/readyz", self._readiness)
         app.router.add_get("/metrics", self._metrics)
         app.router.add_get("/api/state", self._state)
+        app.router.add_get("/schedule.{format:ics|csv|json}", self._schedule)
+        app.router.add_get("/fleets/{fleet}/schedule.{format:ics|csv|json}", self._schedule)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
 
     async def start(self, settings: Http) -> Address:
@@ -66,3 +71,21 @@ class Server:
         await self._source.refresh()
         body = msgspec.json.encode(self._source.engine.state())
         return web.Response(body=body, content_type="application/json")
+
+    async def _schedule(self, request: web.Request) -> web.Response:
+        engine, name = self._source.engine, request.match_info.get("fleet")
+        if name is None:
+            entries = agenda.entries(engine)[0]
+        elif name in engine.fleets:
+            entries = agenda.fleet_entries(engine.fleets[name], engine.wall)
+        else:
+            raise web.HTTPNotFound(text="no such fleet\n")
+        if request.match_info["format"] == "json":
+            body = msgspec.json.encode({"total": len(entries), "checks": entries})
+            return web.Response(body=body, content_type="application/json")
+        if request.match_info["format"] == "csv":
+            body = await asyncio.to_thread(feeds.to_csv, entries)
+            return web.Response(body=body, content_type="text/csv", charset="utf-8")
+        details = name or "mendwatch", self._source.installation, time.time()
+        body = await asyncio.to_thread(feeds.to_ics, entries, *details)
+        return web.Response(body=body, content_type="text/calendar", charset="utf-8")
