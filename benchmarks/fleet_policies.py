@@ -16,14 +16,14 @@ from mendwatch.simulator.trial import POLICIES, Change, Scenario, run_trial, wit
 
 FLEETS = (Path(__file__).parents[1] / "config" / "fleets.yaml").read_text()
 BASE = Scenario(devices=2000, seconds=900 * DAY, every_seconds=DAY / 4)
-CASES = {
-    "every 6 h": {},
-    "every 3 h": {"every_seconds": DAY / 8},
+CASES = {  # `schedule_horizon` is 2d, for speed, where a case does not give it
+    "every 6 h": {"horizon": "14d"},
+    "every 3 h": {"every_seconds": DAY / 8, "horizon": "14d"},
     "every day": {"every_seconds": DAY},
     "even at the rate": {"crew": "even"},
     "Poisson at the rate": {"crew": "random"},
     "lognormal repairs": {"repair_sigma": 1.0},
-    "frozen for 7 d": {"freeze": "7d"},
+    "frozen for 7 d": {"freeze": "7d", "horizon": "14d"},
     "10 devices": {"devices": 10},
     "20 devices": {"devices": 20},
     "100,000 devices": {"devices": 100_000, "every_seconds": DAY},
@@ -31,8 +31,9 @@ CASES = {
 }
 
 
-def error(policy, seed, name="pumps", freeze="12h", **changed):
-    text = FLEETS.replace("    target:", f"    freeze: {freeze}\n    target:")
+def error(policy, seed, name="pumps", freeze="12h", horizon="2d", **changed):
+    settings = f"    freeze: {freeze}\n    schedule_horizon: {horizon}\n"
+    text = FLEETS.replace("    target:", settings + "    target:")
     fleet = with_policy(parse(text).fleets[name], policy)
     failed = fleet.states.index("maintenance" if name == "pumps" else "repair")
     change = Change(300 * DAY, fleet.states.index("working"), failed, 2.5)

@@ -105,8 +105,8 @@ def run_trial(
         if scenario.crew == "schedule":
             due = [(check.due, check.state) for check in loop.state.schedule.between(now, until)]
         else:
-            flows = loop.check_rates().per_second * counts[-1][fleet.model.checked]
-            due = crew.checks(flows, now, until)
+            asked = list(loop.control()["check_rate_per_second"].values())
+            due = crew.checks(counts[-1][fleet.model.checked] * asked, now, until)
         devices.advance(until, due)
         counts.append(devices.counts())
         checks.append(devices.checks_done)
