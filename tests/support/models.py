@@ -29,7 +29,7 @@ def pumps(**settings):
 class Bench:
     def __init__(self, text, clock="messages"):
         self.engine = Engine(parse(f"clock: {clock}\n{text}"))
-        self.retained = {}
+        self.text, self.retained = text, {}
         self.outputs = []
 
     def send(self, topic, payload, arrived=START, delivery=0):

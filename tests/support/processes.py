@@ -54,11 +54,11 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder, settings="allow_anonymous true\nmax_queued_messages 0"):
+    def __init__(self, folder, settings="allow_anonymous true\nmax_queued_messages 0", first=""):
         self.port, self._settings = free_port(), folder / "mosquitto.conf"
         self.url = f"mqtt://127.0.0.1:{self.port}"
         as_root = "user root\n" if os.geteuid() == 0 else ""
-        self._settings.write_text(f"{as_root}listener {self.port} 127.0.0.1\n{settings}\n")
+        self._settings.write_text(f"{first}\n{as_root}listener {self.port} 127.0.0.1\n{settings}\n")
 
     def start(self):
         command = [tool("mosquitto"), "-c", self._settings]
@@ -69,6 +69,8 @@ class Mosquitto(Process):
 
 class Daemon(Process):
     """`mendwatch run`, on the given broker or else on the embedded one."""
+
+    https = None  # a handler for urllib, where it serves HTTPS
 
     def __init__(self, folder, models, broker=None, mqtt="", clock="messages", http=""):
         folder.mkdir(exist_ok=True)
@@ -100,14 +102,17 @@ class Daemon(Process):
     def log(self):
         return (self.folder / "log").read_text()
 
-    def get(self, path, headers=None):
+    def get(self, path, headers=None, method="GET"):
         request = urllib.request.Request(
-            f"http://127.0.0.1:{self.http_port}{path}", None, headers or {}
+            f"http{'s' * bool(self.https)}://127.0.0.1:{self.http_port}{path}",
+            None,
+            headers or {},
+            method=method,
         )
         try:
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                request, timeout=30
-            ) as reply:
+            with urllib.request.build_opener(
+                urllib.request.ProxyHandler({}), *filter(None, [self.https])
+            ).open(request, timeout=30) as reply:
                 return reply.status, reply.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()

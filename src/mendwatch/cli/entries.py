@@ -44,3 +44,12 @@ def only(entries: Mapping[str, T], option: str, purpose: str) -> tuple[str, T]:
     if len(entries) > 1:
         raise UserError(f"{purpose} could be for {' or '.join(entries)}; pick one with --{option}")
     return next(iter(entries.items()))
+
+
+def the_entry(config: Config, **names: str | None) -> tuple[str, str]:
+    """The section and the name of the one entry that is picked, or that there is."""
+    picked = select(config, **names)
+    found = [(section, name) for section in names for name in getattr(picked, section)]
+    if len(found) != 1:
+        raise UserError("pick one entry with --system, --fleet or --group")
+    return found[0]

@@ -8,21 +8,29 @@ from typing import Any
 
 import structlog
 
-from mendwatch.cli.entries import load_checked
 from mendwatch.cli.errors import UserError
-from mendwatch.config import ConfigError
+from mendwatch.config import Config, ConfigError
+from mendwatch.config.loading import load_with_warnings
 from mendwatch.service.daemon import Daemon
 from mendwatch.service.errors import ServiceError
 from mendwatch.service.logs import configure_logs
 
 
 def run_daemon(path: Path) -> None:
-    config, warnings = load_checked(path)
+    def load() -> Config:
+        config, warnings = load_with_warnings(path)
+        for warning in warnings:
+            structlog.get_logger().warning(warning)
+        return config
+
+    async def run() -> None:
+        daemon = Daemon(load())
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.reload, load)
+        await daemon.run(stop)
+
     configure_logs()
-    for warning in warnings:
-        structlog.get_logger().warning(warning)
     stop = asyncio.Event()
-    serve(Daemon(config).run(stop), stop)
+    serve(run(), stop)
 
 
 def serve(work: Coroutine[Any, Any, None], stop: asyncio.Event) -> None:

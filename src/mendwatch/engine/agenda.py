@@ -35,6 +35,13 @@ def entries(engine: Engine, most: int | None = None) -> tuple[list[Document], in
     return sorted(found, key=itemgetter("due"))[:most], total
 
 
+def gist(work: list[Document], total: int) -> object:
+    """What must change for a schedule to be published again. Maintenance times creep a little."""
+    return total, [
+        (e["id"], e["due"][:15], e["status"], e.get("device"), e["overdue"]) for e in work
+    ]
+
+
 def _deadlines(engine: Engine) -> Iterator[Document]:
     # These times are derived, so they keep no count of their changes. The minute of the last
     # message rises whenever they can have changed, which is what a calendar needs.

@@ -67,6 +67,7 @@ class Engine:
         self.config = config
         self.router = Router(config)
         self.messages = Messages()
+        self.dormant: dict[str, bytes] = {}  # the data of entries that are no longer configured
         self.wall: float | None = None  # the latest time of day, where that clock is trusted
         self._trusts_wall = config.clock == "wall"
         self._outputs: list[Output] = []

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from msgspec import Struct
 
 Document: TypeAlias = dict[str, Any]
-Reason: TypeAlias = Literal["topic", "payload", "field", "name", "limit"]
+Reason: TypeAlias = Literal["topic", "payload", "field", "name", "limit", "internal"]
 
 
 class Rejected(ValueError):

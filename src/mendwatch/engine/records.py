@@ -43,6 +43,8 @@ _UNIT = msgspec.msgpack.Decoder(Unit)
 
 def dump(engine: Engine) -> Iterator[Record]:
     yield Record("messages", "", "", _encode(engine.messages))
+    for name, data in engine.dormant.items():
+        yield Record("dormant", name, "", data)
     for name, system in engine.systems.items():
         for asset_id, asset in system.assets.items():
             yield Record("asset", name, asset_id, _encode(asset))
@@ -64,5 +66,7 @@ def restore(engine: Engine, records: Iterable[Record]) -> None:
         elif kind == "fleet":
             engine.fleets[entry].state = _FLEET.decode(data)
             engine.fleets[entry].changed = True
+        elif kind == "dormant":
+            engine.dormant[entry] = data
         else:
             engine.messages = msgspec.msgpack.decode(data, type=Messages)

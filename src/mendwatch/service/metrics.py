@@ -11,11 +11,17 @@ from mendwatch.engine.events import Document
 
 
 class _Snapshot(Collector):
-    def __init__(self, state: Document, ready: bool) -> None:
-        self._state, self._ready = state, ready
+    def __init__(self, state: Document, ready: bool, *reloads: int) -> None:
+        self._state, self._ready, self._reloads = state, ready, reloads
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("mendwatch_ready", "1 while messages are taken.", self._ready)
+        yield GaugeMetricFamily(
+            "mendwatch_config_last_reload_successful", "0 after a failed reload.", self._reloads[0]
+        )
+        yield CounterMetricFamily(
+            "mendwatch_config_reload_failures", "Failed reloads.", self._reloads[1]
+        )
         messages = CounterMetricFamily("mendwatch_messages", "Messages.", labels=["outcome"])
         for outcome, count in self._state["messages"].items():
             messages.add_metric([outcome], count)
@@ -44,7 +50,7 @@ class _Snapshot(Collector):
         yield from (messages, mttf, low, high, risk, rates)
 
 
-def render(state: Document, ready: bool) -> bytes:
+def render(state: Document, ready: bool, *reloads: int) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_Snapshot(state, ready))
+    registry.register(_Snapshot(state, ready, *reloads))
     return generate_latest(registry)

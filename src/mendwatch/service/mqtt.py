@@ -1,26 +1,25 @@
 """One connection to the broker: paho, driven by the asyncio loop, acknowledging by hand."""
 
 import asyncio
+import socket
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 
-from mendwatch.config.service import Address
+from mendwatch.config.service import Address, Mqtt
 from mendwatch.engine.events import Delivery
 from mendwatch.engine.routes import MAX_PAYLOAD_BYTES
+from mendwatch.service.client import BrokerError, BufferedClient, connect, make_client
 from mendwatch.service.outbox import Outbox
 from mendwatch.service.store import Message, Publication
 
-_KEEPALIVE_SECONDS, _REPLY_SECONDS = 30, 10
+_REPLY_SECONDS = 10
 _BATCH_MESSAGES, _BATCH_BYTES = 1000, 4_000_000
-
-
-class BrokerError(Exception):
-    """The connection failed or was refused. The text says which."""
+_MOST_UNPUBLISHED = 2000  # beyond this, inputs wait at the broker
+_RETAINED = Delivery.RETAINED.value
 
 
 class Link:
@@ -32,85 +31,88 @@ class Link:
 
     def __init__(
         self,
-        client_id: str,
-        status_topic: str,
+        settings: Mqtt,
+        session: str,
         commit: Callable[[list[Message]], None],
         published: Callable[[int], None],
     ) -> None:
         self.outbox = Outbox(self._publish, published)
-        self._status_topic, self._commit = status_topic, commit
+        self._settings, self._commit = settings, commit
+        self._status_topic = f"{settings.prefix}/status"
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[BaseException] = self._loop.create_future()
         self._replies: asyncio.Queue[Any] = asyncio.Queue()
         self._batch: list[Message] = []
-        self._unacknowledged: list[tuple[int, int]] = []
-        self._packets = self._bytes = 0
+        self._unacknowledged: list[int] = []
+        self._bytes = 0
         self._descriptor: int | None = None
-        self._taking = True
+        self._taking, self._flush_due, self._blocked = True, False, False
         self._connected: Callable[[], None] | None = None
 
-        client = self._client = paho.Client(
-            CallbackAPIVersion.VERSION2,
-            client_id,
-            clean_session=False,
-            manual_ack=True,
-            reconnect_on_failure=False,
-        )
+        client = self._client = make_client(BufferedClient, settings, session)
         client.max_inflight_messages = 0  # the outbox sets the limit
-        client.will_set(status_topic, "offline", qos=1, retain=True)
+        client.will_set(self._status_topic, "offline", qos=1, retain=True)
         client.on_message = self._on_message
-        client.on_publish = self._on_publish
+        client.on_publish = lambda _c, _u, packet_id, *_: self.outbox.acknowledge(packet_id)
         client.on_subscribe = lambda _c, _u, _id, codes, _p: self._replies.put_nowait(codes)
 
     async def open(self, address: Address, connected: Callable[[], None]) -> None:
         """Connect. `connected` is called once the broker agrees, before it delivers anything."""
 
-        def on_connect(_client: paho.Client, _data: Any, _flags: Any, code: Any, _: Any) -> None:
+        def on_connect(
+            _client: paho.Client, _data: Any, _flags: Any, code: Any, limits: Any
+        ) -> None:
             self._replies.put_nowait([code])
             self._connected = None if code.is_failure else connected
+            self.outbox.window = min(self.outbox.window, getattr(limits, "ReceiveMaximum", 65535))
 
         client = self._client
         client.on_connect = on_connect
-        try:
-            await asyncio.to_thread(client.connect, *address, _KEEPALIVE_SECONDS)
-        except (OSError, ValueError) as error:
-            raise BrokerError(f"cannot connect to {address}: {error}") from None
+        await asyncio.to_thread(connect, client, self._settings, address, resume=True)
         if (sock := client.socket()) is None:
             raise BrokerError(f"{address} closed the connection")
-        self._descriptor = descriptor = sock.fileno()
-        client.on_socket_close = lambda *_: self._end(BrokerError("the connection was lost"))
-        client.on_socket_register_write = lambda *_: self._loop.add_writer(descriptor, self._write)
-        client.on_socket_unregister_write = lambda *_: self._stop_writing(descriptor)
-        self._loop.add_reader(descriptor, self._read)
+        if isinstance(sock, socket.socket):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.holding, self._descriptor = True, sock.fileno()
+        client.on_socket_close = lambda *_: self._end(
+            BrokerError(f"{address} closed the connection")
+        )
+        client.on_socket_register_write = self._flush_soon
+        self._loop.add_reader(self._descriptor, self._read)
         [code] = await self._reply()
         if code.is_failure:
             raise BrokerError(f"the broker refused the login: {code}")
 
     async def subscribe(self, filters: Sequence[str], obsolete: Sequence[str]) -> None:
-        if obsolete:
-            self._client.unsubscribe(list(obsolete))
         self._client.subscribe([(each, 1) for each in filters])
         for each, code in zip(filters, await self._reply()):
             if code.is_failure:
                 raise BrokerError(f"the broker refused the subscription to {each}")
+        if obsolete:
+            self._client.unsubscribe(list(obsolete))
         self.outbox.add(0, [(self._status_topic, b"online", True)])
 
-    async def run(self) -> None:
-        """Keep the connection alive, and raise whatever ends it."""
-        while not (await asyncio.wait([self._ended], timeout=1))[0]:
+    async def run(self, until: asyncio.Event) -> None:
+        """Keep the connection alive until the event is set, or raise whatever ends it."""
+        while not (await asyncio.wait([self._ended], timeout=0.25))[0]:
+            if until.is_set():
+                return
             self._client.loop_misc()
+            self._read()
         raise self._ended.result()
 
     async def close(self) -> None:
         """Finish publishing, say goodbye, and hang up."""
-        self._taking = False
-        if self._client.is_connected() and not self._ended.done():
+        self._taking, client = False, self._client
+        if client.is_connected() and not self._ended.done():
+            self.outbox.drop_background()
             self.outbox.add(0, [(self._status_topic, b"offline", True)])
             with suppress(TimeoutError):
                 async with asyncio.timeout(3):
-                    while len(self.outbox) and not self._ended.done():
+                    while (len(self.outbox) or self._blocked) and not self._ended.done():
                         await asyncio.sleep(0.01)
-                    self._client.disconnect()
+                    client.holding = False
+                    client.disconnect()
                     await asyncio.shield(self._ended)
         self.abort(BrokerError("closed"))
 
@@ -134,8 +136,6 @@ class Link:
         raise self._ended.result() if self._ended.done() else BrokerError("the broker is silent")
 
     def _end(self, cause: BaseException) -> None:
-        client = self._client
-        client.on_socket_register_write = client.on_socket_unregister_write = lambda *_: None
         if self._descriptor is not None:
             self._loop.remove_reader(self._descriptor)
             self._loop.remove_writer(self._descriptor)
@@ -146,50 +146,66 @@ class Link:
     def _read(self) -> None:
         client, batch = self._client, self._batch
         try:
+            client.dry, self._flush_due = False, True
             while len(batch) < _BATCH_MESSAGES and self._bytes < _BATCH_BYTES:
-                packets = self._packets
-                client.loop_read()
-                if self._packets == packets:
+                if self._ended.done() or client.loop_read() or client.dry:
                     break
+            else:
+                self._loop.call_soon(self._read)
             if self._ended.done():
-                return  # it could not be acknowledged, so it will come again
+                return  # the batch could not be acknowledged, so it will come again
             if connected := self._connected:
                 self._connected = None
                 connected()
             if batch:
                 self._commit(batch)
-                for packet_id, qos in self._unacknowledged:
-                    client.ack(packet_id, qos)
-                self._batch, self._unacknowledged, self._bytes = [], [], 0
+                self._batch, self._bytes = [], 0
             self.outbox.pump()
-            client.loop_write()
+            if self.outbox.urgent < _MOST_UNPUBLISHED:
+                for packet_id in self._unacknowledged:
+                    client.ack(packet_id, 1)
+                self._unacknowledged.clear()
+            self._flush()
         except Exception as error:
             self.abort(error)
 
-    def _stop_writing(self, descriptor: int) -> None:
-        self._loop.remove_writer(descriptor)
+    def _flush_soon(self, *_: Any) -> None:
+        if not self._flush_due:
+            self._flush_due = True
+            self._loop.call_soon(self._flush)
 
-    def _write(self) -> None:
-        self._client.loop_write()
+    def _flush(self) -> None:
+        try:
+            blocked = not self._ended.done() and not self._client.flush()
+        except OSError as error:
+            return self.abort(BrokerError(f"the connection was lost: {error}"))
+        if self._descriptor is not None and blocked != self._blocked:
+            if blocked:
+                self._loop.add_writer(self._descriptor, self._flush)
+            else:
+                self._loop.remove_writer(self._descriptor)
+        self._flush_due = self._blocked = blocked
+        return None
 
     def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
-        self._packets += 1
         if not self._taking:
             return
-        delivery = Delivery.RETAINED.value if message.retain else int(message.dup)
         payload = bytes(message.payload[: MAX_PAYLOAD_BYTES + 1])  # enough to tell if too long
         try:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "\ufffd"
-        self._batch.append((topic, payload, time.time(), delivery))
-        self._unacknowledged.append((message.mid, message.qos))
+        self._batch.append(
+            (topic, payload, time.time(), _RETAINED if message.retain else +message.dup)
+        )
+        if message.qos:
+            self._unacknowledged.append(message.mid)
         self._bytes += len(payload)
-
-    def _on_publish(self, _client: paho.Client, _data: Any, packet_id: int, *_: Any) -> None:
-        self._packets += 1
-        self.outbox.acknowledge(packet_id)
 
     def _publish(self, publication: Publication) -> int:
         topic, payload, retain = publication
-        return self._client.publish(topic, payload, qos=1, retain=retain).mid
+        if self._settings.url == "embedded":  # it hangs up on a space in a topic
+            topic = topic.replace(" ", "%20")
+        packet_id = self._client.publish(topic, payload, qos=1, retain=retain).mid
+        self._flush_soon()
+        return packet_id

@@ -16,6 +16,7 @@ class Outbox:
 
     def __init__(self, send: Callable[[Publication], int], done: Callable[[int], None]) -> None:
         self._send, self._done = send, done
+        self.window = _IN_FLIGHT
         self._urgent: deque[tuple[Publication, int]] = deque()
         self._background: dict[str, Publication] = {}
         self._in_flight: dict[int, int] = {}  # packet id: the batch that it completes, or 0
@@ -38,6 +39,9 @@ class Outbox:
         self._background.update((publication[0], publication) for publication in publications)
         self.pump()
 
+    def drop_background(self) -> None:
+        self._background.clear()
+
     def acknowledge(self, packet_id: int) -> None:
         self._acknowledged.add(packet_id)
         while (oldest := next(iter(self._in_flight), None)) in self._acknowledged:
@@ -46,8 +50,8 @@ class Outbox:
                 self._done(batch)
 
     def pump(self) -> None:
-        while self._urgent and len(self._in_flight) < _IN_FLIGHT:
+        while self._urgent and len(self._in_flight) < self.window:
             publication, batch = self._urgent.popleft()
             self._in_flight[self._send(publication)] = batch
-        while self._background and len(self._in_flight) < _BACKGROUND_IN_FLIGHT:
+        while self._background and len(self._in_flight) < min(self.window, _BACKGROUND_IN_FLIGHT):
             self._in_flight[self._send(self._background.popitem()[1])] = 0

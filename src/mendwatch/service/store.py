@@ -16,20 +16,7 @@ import msgspec
 
 from mendwatch.engine.records import Record
 from mendwatch.service.errors import ServiceError
-
-FORMAT = 1
-FILE_NAME = "mendwatch.db"
-_APPLICATION_ID = 0x4D454E44
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-    CREATE TABLE snapshot (kind TEXT, entry TEXT, id TEXT, data BLOB NOT NULL, crc INTEGER);
-    CREATE TABLE journal (batch INTEGER PRIMARY KEY, data BLOB NOT NULL, crc INTEGER);
-    CREATE TABLE outbox (batch INTEGER PRIMARY KEY AUTOINCREMENT, data BLOB NOT NULL, crc INTEGER);
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    COMMIT;
-"""
+from mendwatch.service.store_file import FILE_NAME, open_database
 
 Message: TypeAlias = tuple[str, bytes, float, int]  # topic, payload, arrival time, delivery
 Publication: TypeAlias = tuple[str, bytes, bool]  # topic, payload, retain
@@ -38,6 +25,10 @@ _pack = msgspec.msgpack.Encoder().encode
 
 class WriteError(ServiceError):
     """Nothing was written, as when the disk is full."""
+
+
+class InUseError(ServiceError):
+    """Another process has the folder."""
 
 
 class Store:
@@ -50,38 +41,24 @@ class Store:
             raise ServiceError(f"state_dir {folder} cannot be used: {error.strerror}") from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
+            self._db = open_database(self.path)
+        except BlockingIOError:
             self._lock.close()
-            raise ServiceError(
+            raise InUseError(
                 f"another mendwatch is using {folder}; stop it, or set another state_dir"
             ) from None
-        try:
-            self._db = self._open()
         except BaseException:
             self._lock.close()
             raise
         self.published = 0  # outbox batches up to this one are dropped at the next write
-
-    def _open(self) -> sqlite3.Connection:
-        try:
-            db = sqlite3.connect(self.path, isolation_level=None)
-            version = db.execute("PRAGMA user_version").fetchone()[0]
-            if version > FORMAT:
-                raise ServiceError(f"{self.path} is from a newer mendwatch (format {version})")
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
-            if not version:
-                db.executescript(_SCHEMA)
-        except sqlite3.Error as error:
-            raise ServiceError(f"{self.path} cannot be opened: {error}") from None
-        return db
 
     def close(self) -> None:
         self._db.close()
         self._lock.close()
 
     def get(self, name: str) -> Any:
-        row = self._db.execute("SELECT value FROM settings WHERE name = ?", [name]).fetchone()
-        return row and msgspec.json.decode(row[0])
+        row = self._db.execute("SELECT data FROM settings WHERE name = ?", [name]).fetchone()
+        return row and msgspec.msgpack.decode(row[0])
 
     def set(self, name: str, value: Any) -> None:
         with self._transaction():
@@ -111,31 +88,29 @@ class Store:
             self._put("engine", settings)
             db.execute("DELETE FROM snapshot")
             db.execute("DELETE FROM journal")
-            rows = ((*record, crc32(record.data)) for record in records)
-            db.executemany("INSERT INTO snapshot VALUES (?, ?, ?, ?, ?)", rows)
+            rows = ((data := _pack(record), crc32(data)) for record in records)
+            db.executemany("INSERT INTO snapshot VALUES (?, ?)", rows)
 
     def records(self) -> Iterator[Record]:
-        for row in self._rows("SELECT kind, entry, id, data, crc FROM snapshot ORDER BY rowid"):
-            yield Record(*row)
+        decode = msgspec.msgpack.Decoder(Record).decode
+        return (
+            decode(data) for (data,) in self._db.execute("SELECT data FROM snapshot ORDER BY rowid")
+        )
 
-    def journal(self) -> Iterator[Message]:
-        for (data,) in self._rows("SELECT data, crc FROM journal ORDER BY batch"):
-            yield from msgspec.msgpack.decode(data, type=list[Message])
+    def journal(self) -> Iterator[list[Message]]:
+        for (data,) in self._db.execute("SELECT data FROM journal ORDER BY batch"):
+            yield msgspec.msgpack.decode(data, type=list[Message])
 
     def outbox(self) -> Iterator[tuple[int, list[Publication]]]:
-        for batch, data in self._rows("SELECT batch, data, crc FROM outbox ORDER BY batch"):
-            if batch > self.published:
-                yield batch, msgspec.msgpack.decode(data, type=list[Publication])
-
-    def _rows(self, query: str) -> Iterator[list[Any]]:
-        for *row, crc in self._db.execute(query):
-            if not isinstance(row[-1], bytes) or crc32(row[-1]) != crc:
-                raise ServiceError(f"{self.path} is damaged: a record fails its checksum")
-            yield row
+        query = "SELECT batch, data FROM outbox WHERE batch > ? ORDER BY batch"
+        for batch, data in self._db.execute(query, [self.published]).fetchall():
+            yield batch, msgspec.msgpack.decode(data, type=list[Publication])
 
     def _put(self, name: str, value: Any) -> None:
-        text = msgspec.json.encode(value).decode()
-        self._db.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, text))
+        data = _pack(value)
+        self._db.execute(
+            "INSERT OR REPLACE INTO settings VALUES (?, ?, ?)", (name, data, crc32(data))
+        )
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -148,4 +123,6 @@ class Store:
                 yield db
         except sqlite3.OperationalError as error:
             raise WriteError(f"{self.path} cannot be written: {error}") from None
+        except sqlite3.DatabaseError as error:
+            raise ServiceError(f"{self.path} is damaged: {error}") from None
         self.published = 0
