@@ -67,8 +67,8 @@ def test_the_configuration_replays_its_history(tmp_path, text):
     [
         ("time,mode", "holds no rows"),
         ("time,unit,component,state|0,u,cpu,failed", "redundant"),
-        ("time,mode|0,ok|soon,ok", ":3: time must be"),
-        ("time,mode|0,a/b", ":2: 'a/b' cannot be a mode"),
+        ("time,mode|0,ok|soon,ok", ":3: rejected: time must be"),
+        ("time,mode|0,a/b", ":2: rejected: 'a/b' cannot be a mode"),
         ("time,verdict|0,ok", "need a `mode` column"),
         ("time,ON|0,0", "counts no device"),
         ("mode|" + "|".join(map(str, range(17))), "more than 16 modes"),

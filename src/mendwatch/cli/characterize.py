@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from mendwatch.cli.errors import UserError
-from mendwatch.cli.history import read_rows
+from mendwatch.cli.history import Options, detect, read_rows, take_most_rows
 from mendwatch.cli.plots import picture, time_unit
 from mendwatch.cli.progress import progress
 from mendwatch.cli.tables import print_json, print_table
@@ -20,6 +20,7 @@ from mendwatch.config.base import Name
 from mendwatch.config.plant import load_plant
 from mendwatch.config.system import MAX_MODES
 from mendwatch.config.units import format_duration, parse_duration
+from mendwatch.engine.events import Rejected
 from mendwatch.estimator.lifetimes import Lifetime, estimate_lifetime
 from mendwatch.simulator.plant import characterize
 
@@ -29,14 +30,14 @@ _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
 def characterize_file(
-    file: Path, runs: int | None, seed: int, as_json: bool, plot: Path | None
+    file: Path, options: Options, runs: int | None, seed: int, as_json: bool, plot: Path | None
 ) -> None:
     if file.suffix.lower() in (".yaml", ".yml"):
         table, cycle = _simulated(file, runs, seed)
     elif runs is not None:
         raise UserError(f"--runs is for a plant file (.yaml), and {file} is read as observed times")
     else:
-        table, cycle = _observed(file), 0.0
+        table, cycle = _observed(file, options), 0.0
     if as_json:
         rows = {true: {k: _entry(v) for k, v in row.items()} for true, row in table.items()}
         print_json({"time_to_failure": rows})
@@ -59,19 +60,20 @@ def _simulated(file: Path, runs: int | None, seed: int) -> tuple[Table, float]:
     return {i: {j: pairs[i, j] for j in model.modes} for i in model.modes}, model.cycle
 
 
-def _observed(file: Path) -> Table:
+def _observed(file: Path, options: Options) -> Table:
     modes: dict[str, str] = {}  # as first written, by folded name
     lives: dict[tuple[str, str], list[tuple[float, bool]]] = defaultdict(list)
-    for line, row in read_rows(file):
+
+    def take(row: dict[str, Any]) -> None:
         try:
-            if not isinstance(row, dict):
-                raise ValueError("must be an object with named fields")
-            pair = _mode(row, "true_mode", modes), _mode(row, "engaged_mode", modes)
-            lives[pair].append((_seconds(row), _failed(row)))
+            for column in "true_mode", "engaged_mode":
+                _cell(row, column)
+            life = _seconds(row), _failed(row)
+            lives[_mode(row, "true_mode", modes), _mode(row, "engaged_mode", modes)].append(life)
         except ValueError as error:
-            raise UserError(f"{file}:{line}: {error}") from None
-    if not lives:
-        raise UserError(f"{file}: holds no rows")
+            raise Rejected("field", str(error)) from None
+
+    take_most_rows(file, read_rows(detect(file, options)), take)
     table: Table = {mode: {} for mode in modes.values()}
     for (true, engaged), rows in lives.items():
         seconds, failed = zip(*rows)
@@ -89,7 +91,7 @@ def _mode(row: dict[str, Any], column: str, modes: dict[str, str]) -> str:
     name = _cell(row, column)
     if name.casefold() not in modes:
         if len(modes) == MAX_MODES:
-            raise ValueError(f"{column}: {name!r} passes the limit of {MAX_MODES} modes")
+            raise UserError(f"{column}: {name!r} passes the limit of {MAX_MODES} modes")
         try:
             modes[name.casefold()] = _NAME.validate_python(name)
         except ValidationError as error:

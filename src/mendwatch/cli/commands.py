@@ -3,9 +3,14 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from mendwatch.cli.history_options import history_options
+
+if TYPE_CHECKING:
+    from mendwatch.cli.history import Options
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _config = click.argument("config", type=_FILE)
@@ -105,14 +110,18 @@ def evaluate(
 @_entry("system")
 @_entry("fleet")
 @_entry("group")
+@click.option("--save", is_flag=True, help="Add the history to the store; stop the daemon first.")
 @_json
 @_plot
+@history_options
 def replay(
     config: Path,
     file: Path,
+    options: "Options",
     system: str | None,
     fleet: str | None,
     group: str | None,
+    save: bool,
     as_json: bool,
     plot: Path | None,
 ) -> None:
@@ -122,8 +131,14 @@ def replay(
     from mendwatch.cli.report import report
 
     loaded = load_config(config)
-    engine = offline_engine(loaded)
-    replay_file(engine, select(loaded, systems=system, fleets=fleet, redundant=group), file)
+    picked = select(loaded, systems=system, fleets=fleet, redundant=group)
+    if save:
+        from mendwatch.cli.store import stored_engine
+
+        with stored_engine(loaded) as engine:
+            replay_file(engine, picked, file, options)
+    else:
+        replay_file(engine := offline_engine(loaded), picked, file, options)
     report(engine, as_json, plot)
 
 
@@ -139,24 +154,32 @@ def replay(
 )
 @_json
 @_plot
+@history_options
 def tune(
-    config: Path, file: Path, system: str | None, alpha: float, as_json: bool, plot: Path | None
+    config: Path,
+    file: Path,
+    options: "Options",
+    system: str | None,
+    alpha: float,
+    as_json: bool,
+    plot: Path | None,
 ) -> None:
     """Find the best steady_cycles for a history."""
     from mendwatch.cli.entries import load_config, select
     from mendwatch.cli.tune import tune_file
 
-    tune_file(select(load_config(config), systems=system), file, alpha, as_json, plot)
+    tune_file(select(load_config(config), systems=system), file, options, alpha, as_json, plot)
 
 
 @main.command()
 @click.argument("file", type=_FILE)
 @click.option("--name", help="The name of the entry; by default, the file's.")
-def init(file: Path, name: str | None) -> None:
+@history_options
+def init(file: Path, options: "Options", name: str | None) -> None:
     """Print a starting configuration, estimated from a history file."""
     from mendwatch.cli.init import print_configuration
 
-    print_configuration(file, name)
+    print_configuration(file, options, name)
 
 
 @main.command()
@@ -167,11 +190,14 @@ def init(file: Path, name: str | None) -> None:
 @click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the simulation.")
 @_json
 @_plot
-def characterize(file: Path, runs: int | None, seed: int, as_json: bool, plot: Path | None) -> None:
+@history_options
+def characterize(
+    file: Path, options: "Options", runs: int | None, seed: int, as_json: bool, plot: Path | None
+) -> None:
     """Estimate time_to_failure from a plant model, or from observed failure times."""
     from mendwatch.cli.characterize import characterize_file
 
-    characterize_file(file, runs, seed, as_json, plot)
+    characterize_file(file, options, runs, seed, as_json, plot)
 
 
 @main.command()
@@ -237,3 +263,31 @@ def simulate(
     else:
         common = Scenario(0, seconds or 240 * DAY, every or DAY / 4, bare=bare, seed=seed)
         compare_policies(picked, common, sizes, changes, as_json, plot)
+
+
+@main.command()
+@_config
+@click.argument("file", type=_FILE)
+def backup(config: Path, file: Path) -> None:
+    """Copy the store to a new file, even while the daemon runs."""
+    from mendwatch.cli.entries import load_config
+    from mendwatch.cli.store import back_up_store
+
+    back_up_store(load_config(config), file)
+
+
+@main.command()
+@_config
+@click.argument("name")
+@_entry("system")
+@_entry("fleet")
+@_entry("group")
+def retire(
+    config: Path, name: str, system: str | None, fleet: str | None, group: str | None
+) -> None:
+    """Forget an asset, a device or a redundant unit."""
+    from mendwatch.cli import store
+    from mendwatch.cli.entries import load_config, the_entry
+
+    loaded = load_config(config)
+    store.retire(loaded, *the_entry(loaded, systems=system, fleets=fleet, redundant=group), name)

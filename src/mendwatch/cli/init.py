@@ -1,16 +1,15 @@
 """`init`: a starting configuration, estimated from a history file."""
 
 import re
-from itertools import chain
 from pathlib import Path
 
 import click
 
 from mendwatch.cli.errors import UserError
-from mendwatch.cli.history import read_rows
+from mendwatch.cli.history import Options, detect
 from mendwatch.cli.init_fleet import from_counts, from_events
 from mendwatch.cli.init_system import from_decisions
-from mendwatch.cli.init_text import History, quoted
+from mendwatch.cli.init_text import quoted
 from mendwatch.config import ConfigError, parse
 from mendwatch.engine.events import Rejected
 
@@ -20,12 +19,12 @@ _HEADER = """\
 """
 
 
-def print_configuration(file: Path, name: str | None) -> None:
+def print_configuration(file: Path, options: Options, name: str | None) -> None:
     if name is None:
         name = re.sub(r"\W+", "-", file.name.split(".")[0]).strip("-")[:64] or "history"
     elif not re.fullmatch(r"\w[\w-]{0,63}", name):
         raise UserError(f"--name: {name!r} goes into topics; use up to 64 letters, digits, _ and -")
-    section, lines = _estimate(file)
+    section, lines = _estimate(file, options)
     text = f"{_HEADER}{section}:\n  {quoted(name)}:\n" + "".join(f"    {x}\n" for x in lines)
     try:
         parse(text, "the estimate")
@@ -34,22 +33,18 @@ def print_configuration(file: Path, name: str | None) -> None:
     click.echo(text, nl=False)
 
 
-def _estimate(file: Path) -> tuple[str, list[str]]:
-    rows = read_rows(file)
-    if (first := next(rows, None)) is None:
-        raise UserError(f"{file}: holds no rows")
-    history, columns = History(chain([first], rows)), first[1].keys()
-    if "component" in columns:
+def _estimate(file: Path, options: Options) -> tuple[str, list[str]]:
+    layout = detect(file, options)
+    if layout.kind == "lifetimes":
+        raise UserError(f"{file}: holds failure times, which `characterize` reads")
+    if layout.kind == "components":
         raise UserError(
             f"{file}: lists components of redundant units, and does not tell which of them back "
             "each other up; write the `redundant` section by hand (see docs/redundancy.md)"
         )
     try:
-        if columns & {"mode", "modes", "true_mode"}:
-            return "systems", from_decisions(history)
-        if columns & {"device", "state"}:
-            return "fleets", from_events(history)
-        return "fleets", from_counts(history)
+        if layout.kind == "decisions":
+            return "systems", from_decisions(layout)
+        return "fleets", from_events(layout) if layout.kind == "devices" else from_counts(layout)
     except Rejected as rejection:
-        place = f"{file}:{history.line}" if history.line else file
-        raise UserError(f"{place}: {rejection}") from None
+        raise UserError(f"{file}: {rejection}") from None

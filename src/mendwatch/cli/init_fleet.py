@@ -3,8 +3,10 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
-from mendwatch.cli.init_text import History, Spellings, listed, named, noted, quoted, time_of
+from mendwatch.cli.history import Layout
+from mendwatch.cli.init_text import Spellings, each_row, listed, named, noted, quoted
 from mendwatch.config.fleet import MAX_STATES
 from mendwatch.config.units import DAY, format_duration, format_rate
 from mendwatch.engine.events import Rejected
@@ -36,15 +38,18 @@ class _Draft:
     check_every: dict[str, Noted] = field(default_factory=dict)
 
 
-def from_events(history: History) -> list[str]:
+def from_events(history: Layout) -> list[str]:
     spellings = Spellings("state", MAX_STATES - 1)
     devices: dict[str, list[tuple[float, str, bool]]] = defaultdict(list)
     rows: dict[str, float] = defaultdict(float)
-    for row in history:
-        state, device = spellings.add(row.get("state")), read_id(row.get("device"), "device")
+
+    def take(row: dict[str, Any]) -> None:
+        device, state = read_id(row.get("device"), "device"), spellings.add(row.get("state"))
         rows[state] += 1
-        if (time := time_of(row)) is not None:
+        if (time := row.get("time")) is not None:
             devices[device].append((time, state, str(row.get("cause")).strip().lower() == "check"))
+
+    each_row(history, take)
     end = max((time for events in devices.values() for time, _, _ in events), default=0.0)
     exposure = dict.fromkeys(spellings.names, 0.0)
     moves: Counter[tuple[str, str, bool]] = Counter()
@@ -63,22 +68,19 @@ def from_events(history: History) -> list[str]:
     ]
 
 
-def from_counts(history: History) -> list[str]:
+def from_counts(history: Layout) -> list[str]:
     spellings = Spellings("state", MAX_STATES - 1)
     shares: dict[str, float] = defaultdict(float)
-    for row in history:
-        time_of(row)
-        given = row.get("counts", {key: value for key, value in row.items() if key != "time"})
-        try:
-            if not isinstance(given, dict):
-                raise Rejected("field", "counts must be an object keyed by state")
-            counts = [(spellings.add(k), read_number(v, repr(k))) for k, v in given.items()]
-        except Rejected as rejection:
-            kinds = "decisions need a `mode` column, and device events `device` and `state`"
-            raise Rejected("field", f"read as counts: {rejection} ({kinds})") from None
+
+    def take(row: dict[str, Any]) -> None:
+        if not isinstance(given := row["counts"], dict):
+            raise Rejected("field", "counts must be an object keyed by state")
+        counts = [(spellings.add(k), read_number(v, repr(k))) for k, v in given.items()]
         total = sum(count for _, count in counts) or 1.0
         for state, count in counts:
             shares[state] += count / total
+
+    each_row(history, take)
     if not any(shares.values()):
         raise Rejected("field", "counts no device; give one column of counts for each state")
     return [

@@ -7,7 +7,8 @@ from itertools import groupby, pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
-from mendwatch.cli.init_text import History, Spellings, listed, named, noted, quoted, time_of
+from mendwatch.cli.history import Layout
+from mendwatch.cli.init_text import Spellings, each_row, listed, named, noted, quoted
 from mendwatch.config.system import MAX_MODES
 from mendwatch.config.units import format_duration
 from mendwatch.engine.events import Rejected
@@ -30,7 +31,7 @@ class _Span(NamedTuple):
     cycles: float
 
 
-def from_decisions(history: History) -> list[str]:
+def from_decisions(history: Layout) -> list[str]:
     runs, seen = _read(history)
     cycle, cycle_note, holds = _pace(runs)
     spans = [list(_spans(run, cycle, holds)) for run in runs]
@@ -64,7 +65,7 @@ def from_decisions(history: History) -> list[str]:
     return lines
 
 
-def _read(history: History) -> tuple[list[list[_Message]], list[str]]:
+def _read(history: Layout) -> tuple[list[list[_Message]], list[str]]:
     """The messages of each asset and run in order, and the modes among them."""
     spellings = Spellings("mode", MAX_MODES)
 
@@ -78,20 +79,20 @@ def _read(history: History) -> tuple[list[list[_Message]], list[str]]:
 
     runs: dict[str, list[_Message]] = defaultdict(list)
     truths: dict[str, str] = {}
-    for row in history:
+
+    def take(row: dict[str, Any]) -> None:
         key = repr((row.get("asset"), row.get("run")))
         if row.get("true_mode") is not None:
             truths[key] = name(row["true_mode"])
             if row.get("mode") is None and "modes" not in row:
-                continue
+                return
         batch = row.get("modes", [None]) if row.get("mode") is None else [row["mode"]]
         if not isinstance(batch, list) or not batch:
             raise Rejected("field", "modes must be a list of at least one mode")
         number = None if row.get("cycle") is None else read_cycle(row["cycle"])
-        runs[key].append(_Message(time_of(row), number, list(map(name, batch)), truths.get(key)))
-    for run in runs.values():
-        if all(message.time is not None for message in run):
-            run.sort(key=lambda message: message.time or 0.0)
+        runs[key].append(_Message(row.get("time"), number, list(map(name, batch)), truths.get(key)))
+
+    each_row(history, take)
     return list(runs.values()), spellings.names
 
 

@@ -1,33 +1,23 @@
-"""What the estimates of `init` share: rows that know their line, and users' names in YAML."""
+"""What the estimates of `init` share: the rows of a file, and users' names in YAML."""
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from mendwatch.cli.history import Row
+from mendwatch.cli.errors import UserError
+from mendwatch.cli.history import Layout, read_rows, take_most_rows
 from mendwatch.config.base import Name
 from mendwatch.engine.events import Rejected
-from mendwatch.engine.values import read_time, shown
+from mendwatch.engine.values import shown
 
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
-class History:
-    """Rows to be read once. `line` is the one being read, and 0 after the last."""
-
-    def __init__(self, rows: Iterable[Row]) -> None:
-        self._rows, self.line = rows, 0
-
-    def __iter__(self) -> Iterator[dict[str, Any]]:
-        for line, fields in self._rows:
-            self.line = line
-            if not isinstance(fields, dict):
-                raise Rejected("field", f"a row must be an object, not {shown(fields)}")
-            yield fields
-        self.line = 0
+def each_row(history: Layout, take: Callable[[dict[str, Any]], None]) -> None:
+    take_most_rows(history.path, read_rows(history), take)
 
 
 class Spellings:
@@ -48,16 +38,12 @@ class Spellings:
                 mend = "use up to 64 letters, digits, and _ - . : with a letter or digit first"
                 raise Rejected("name", f"{shown(value)} cannot be a {self._kind}; {mend}") from None
             if len(self._first) > self._most:
-                raise Rejected("limit", f"more than {self._most} {self._kind}s; merge some")
+                raise UserError(f"the file has more than {self._most} {self._kind}s; merge some")
         return self._first[key]
 
     @property
     def names(self) -> list[str]:
         return list(self._first.values())
-
-
-def time_of(row: dict[str, Any]) -> float | None:
-    return None if row.get("time") is None else read_time(row["time"])
 
 
 def quoted(name: str) -> str:

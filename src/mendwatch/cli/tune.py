@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mendwatch.cli.entries import only
 from mendwatch.cli.errors import UserError
+from mendwatch.cli.history import Options
 from mendwatch.cli.progress import progress
 from mendwatch.cli.replay import offline_engine, replay_file
 from mendwatch.cli.system_plots import plot_tuning
@@ -13,12 +14,14 @@ from mendwatch.config import Config
 from mendwatch.config.units import format_duration
 
 
-def tune_file(config: Config, path: Path, alpha: float, as_json: bool, plot: Path | None) -> None:
+def tune_file(
+    config: Config, path: Path, options: Options, alpha: float, as_json: bool, plot: Path | None
+) -> None:
     name, _ = only(config.systems, "system", "tuning")
     engine = offline_engine(config)
     system = engine.systems[name]
     system.reading.histories = system.reading.history_runs = sys.maxsize // 4
-    replay_file(engine, config, path)
+    replay_file(engine, config, path, options)
     if not system.assets:
         raise UserError(f"{path}: holds no decisions")
     with progress("Tuning") as advance:
