@@ -5,20 +5,25 @@ import ctypes
 import ipaddress
 import json
 import os
+import re
 import shutil
 import signal
 import socket
 import sys
 import sysconfig
+from contextlib import suppress
 from pathlib import Path
 
 import structlog
 
 from mendwatch.config.service import Address, Mqtt, parse_address
 from mendwatch.service.errors import ServiceError
+from mendwatch.service.redelivery import requeue
 
 log = structlog.get_logger()
 _PR_SET_PDEATHSIG = 1
+_READY = re.compile(r"client connections on 127\.0\.0\.1:(\d+).*Server is ready", re.DOTALL)
+_BCRYPT = re.compile(r"\$2[abxy]\$\d\d\$")  # the server would take it for a password's hash
 
 
 def find_server() -> str:
@@ -41,12 +46,11 @@ def is_loopback(host: str) -> bool:
 
 class EmbeddedBroker:
     def __init__(self, settings: Mqtt, folder: Path) -> None:
-        self._folder = folder.resolve()
+        self._mqtt, self._folder = settings, folder.resolve()
         self._program = find_server()
         self._process: asyncio.subprocess.Process | None = None
         self._listen = parse_address(settings.listen)
-        if not is_loopback(self._listen.host):
-            raise ServiceError("mqtt.listen: the embedded broker listens on loopback only")
+        self._login, self._nats_port = _login(settings), 0
 
     @property
     def address(self) -> Address:
@@ -54,12 +58,24 @@ class EmbeddedBroker:
 
     async def ensure_running(self) -> None:
         """Start the server unless it runs, and wait until it takes connections."""
-        if self._process and self._process.returncode is None:
-            return
+        login = _login(self._mqtt)  # a password file may have changed
+        if not self._process or self._process.returncode is not None or login != self._login:
+            await self.stop()
+            self._login = login
+            await self._start()
+
+    async def prepare(self, session: str) -> None:
+        """Get ready for a session to connect, and to be sent its messages in their order."""
+        await self.ensure_running()
+        await requeue(self._nats_port, self._login, session)
+
+    async def _start(self) -> None:
         await self._claim_port()
         self._folder.mkdir(mode=0o700, exist_ok=True)
         settings, output = self._folder / "nats.json", self._folder / "nats.log"
-        settings.write_text(json.dumps(self._settings(), indent=2, ensure_ascii=False))
+        settings.unlink(missing_ok=True)
+        settings.touch(mode=0o600)
+        settings.write_text(json.dumps(self._settings(), indent=2, ensure_ascii=False), "utf-8")
         with output.open("wb") as sink:
             self._process = await asyncio.create_subprocess_exec(
                 *(self._program, "--config", str(settings)),
@@ -70,7 +86,8 @@ class EmbeddedBroker:
                 preexec_fn=_end_with_parent if sys.platform == "linux" else None,
             )
         for _ in range(1200):
-            if b"Server is ready" in output.read_bytes():
+            if ready := _READY.search(output.read_text(errors="replace")):
+                self._nats_port = int(ready[1])
                 log.info("embedded broker started", address=str(self.address))
                 return
             if self._process.returncode is not None:
@@ -82,7 +99,8 @@ class EmbeddedBroker:
 
     async def stop(self) -> None:
         if self._process and self._process.returncode is None:
-            self._process.terminate()
+            with suppress(ProcessLookupError):
+                self._process.terminate()
             try:
                 await asyncio.wait_for(self._process.wait(), 5)
             except TimeoutError:
@@ -109,9 +127,26 @@ class EmbeddedBroker:
         return {
             "server_name": "mendwatch",
             "listen": "127.0.0.1:-1",
-            "jetstream": {"store_dir": str(self._folder)},
+            "authorization": self._login,  # for both ports
+            "jetstream": {"store_dir": str(self._folder), "sync_interval": "1s"},
             "mqtt": {"listen": str(self._listen), "max_ack_pending": 1000},
         }
+
+
+def _login(settings: Mqtt) -> dict[str, str]:
+    """What every client must give, by the server's names for it."""
+    user, password = settings.login, settings.secret() or ""
+    if not (user and password) and not is_loopback(parse_address(settings.listen).host):
+        raise ServiceError(
+            "mqtt.listen: beyond loopback the embedded broker needs a login; "
+            "set mqtt.username, and mqtt.password or mqtt.password_file"
+        )
+    if not f"{user}{password}".isprintable() or _BCRYPT.match(password):
+        raise ServiceError(
+            "mqtt.username, mqtt.password: the embedded broker takes no unprintable character, "
+            "and no password in the form of a bcrypt hash; choose another"
+        )
+    return {"user": user, "pass": password} if user else {}
 
 
 _libc = ctypes.CDLL(None)

@@ -129,7 +129,7 @@ class Daemon:
             self._durable.snapshot()  # which shows that there is room again
             self._disk_full = False
         if self.broker:
-            await self.broker.ensure_running()
+            await self.broker.prepare(self.installation)
         address = self.broker.address if self.broker else settings.address
         link = Link(settings, self.installation, self._commit, self._published)
         try:
