@@ -117,7 +117,8 @@ def _failed(row: dict[str, Any]) -> bool:
     said = set()
     for column in "failed", "censored":
         if row.get(column) is not None:
-            if (flag := _FLAGS.get(_cell(row, column).lower())) is None:
+            text = re.sub(r"\.0+$", "", _cell(row, column).lower())
+            if (flag := _FLAGS.get(text)) is None:
                 raise ValueError(f"{column}: {row[column]!r} must be one of {', '.join(_FLAGS)}")
             said.add(flag == (column == "failed"))
     if len(said) > 1:

@@ -90,7 +90,8 @@ def _read(history: Layout) -> tuple[list[list[_Message]], list[str]]:
         if not isinstance(batch, list) or not batch:
             raise Rejected("field", "modes must be a list of at least one mode")
         number = None if row.get("cycle") is None else read_cycle(row["cycle"])
-        runs[key].append(_Message(row.get("time"), number, list(map(name, batch)), truths.get(key)))
+        modes = list(map(name, batch))
+        runs[key].append(_Message(row.get("time"), number, modes, truths.get(key)))
 
     each_row(history, take)
     return list(runs.values()), spellings.names

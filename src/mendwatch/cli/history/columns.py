@@ -1,7 +1,7 @@
 """Which field each column holds."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from mendwatch.cli.errors import UserError
@@ -52,7 +52,7 @@ def map_columns(
     path: Path,
     samples: Sequence[tuple[str, list[str]]],
     own: Mapping[str, str],
-    states: Iterable[str],
+    states: Collection[str],
 ) -> tuple[str, list[str | None]]:
     """The kind of file, and the field or state in each column, from its name and first cells."""
     names = [name for name, _ in samples]
@@ -84,6 +84,8 @@ def map_columns(
                 "`device` and `state`, and counts a column for each state. Name yours as in "
                 "--column mode=NAME"
             )
+        if absent := [state for state in states if state not in fields]:
+            note(path, f"has no column for {', '.join(absent)}, which is counted as 0")
     for each in fields:
         if each and fields.count(each) > 1:
             raise UserError(f"{path}: has two columns for {each}; remove or rename one")

@@ -20,7 +20,9 @@ from mendwatch.cli.history.workbook import check_workbook, read_sheet
 from mendwatch.engine.events import Rejected
 from mendwatch.engine.values import shown
 
-BLANK = frozenset(["", "-", "--", "\u2013", "\u2014", "#N/A", "N/A", "n/a", "NULL", "NaN", "\\N"])
+UNKNOWN = frozenset(["#N/A", "N/A", "n/a", "NULL", "NaN", "\\N"])
+BLANK = UNKNOWN | {"", "-", "--", "\u2013", "\u2014"}
+_NUMERIC = "time", "cycle", "time_to_failure", "failed", "censored"
 _SAMPLE_ROWS = 200
 _HEADINGS = set().union(*FIELDS.values()) - {"failed", "run", "moved", "checked"}
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d[0-5]\d)?")
@@ -110,7 +112,7 @@ def detect(path: Path, options: Options, states: Collection[str] = ()) -> Layout
 
 
 def is_numeric(kind: str, name: str) -> bool:
-    return name != "date" if kind == "counts" else name in ("time", "cycle", "time_to_failure")
+    return name != "date" if kind == "counts" else name in _NUMERIC
 
 
 def json_object(line: str) -> dict[str, Any] | Rejected:
@@ -230,6 +232,8 @@ def _with_dates(layout: Layout, sample: list[str]) -> Layout:
             f"{layout.path}: the order of day and month in {shown(example)} cannot be told; "
             f"give {flags}"
         )
+    if not re.search(r"\d{4}", example.split()[0]) and (day := readings(example).get(orders[0])):
+        source.note(layout.path, f"reads {shown(example)} as a time on {day:%d %B %Y}")
     return replace(layout, date_order=orders[0])
 
 

@@ -30,7 +30,7 @@ def plain_number(text: str, decimal: str | None, delimiter: str) -> str | None:
     if (
         not decimal
         and (either := _EITHER.fullmatch(text))
-        and (either[1] == "," or delimiter == ";")
+        and (either[1] == "," or delimiter != ",")
     ):
         return None
     for mark in decimal or ".", ".", ",":

@@ -31,6 +31,8 @@ def read_rows(layout: Layout) -> Iterator[Row]:
     yield from _sorted(layout, rows, -1 if newest_first else 1, runs) if falls else rows
     if rows.trailer:
         note(f"{layout.path}:{rows.trailer[0][0]}", "holds no data from here on; ignored")
+    if rows.empty_counts:
+        note(layout.path, f"{rows.empty_counts:,} empty counts are read as 0")
     if repeated := rows.stamps.repeated:
         note(layout.path, f"{repeated:,} times in a repeated hour are placed by the order of rows")
 

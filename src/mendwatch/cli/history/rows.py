@@ -9,7 +9,7 @@ import click
 from mendwatch.cli.errors import UserError
 from mendwatch.cli.history import source
 from mendwatch.cli.history.columns import FIELDS, TOTAL, key_of, renamed
-from mendwatch.cli.history.layout import BLANK, Layout, is_numeric, json_object
+from mendwatch.cli.history.layout import BLANK, UNKNOWN, Layout, is_numeric, json_object
 from mendwatch.cli.history.numbers import plain_number
 from mendwatch.cli.history.times import Stamps, readings
 from mendwatch.engine.events import Rejected
@@ -28,6 +28,7 @@ class Pass:
         self._layout = layout
         self.stamps = Stamps(layout.date_order, layout.zone, layout.compact_dates, newest_first)
         self.trailer: list[Row] = []  # rows that hold no data, and that no data has followed
+        self.empty_counts = 0
 
     def __iter__(self) -> Iterator[Row]:
         layout, seconds = self._layout, self.stamps.seconds
@@ -73,6 +74,9 @@ class Pass:
         width = len(layout.fields)
         used = [(at, name) for at, name in enumerate(layout.fields) if name]
         numeric = [name for _, name in used if is_numeric(layout.kind, name)]
+        counted = [
+            at for at, name in used if layout.kind == "counts" and name not in ("time", "date")
+        ]
         heading = layout.names[used[0][0]]
         for line, cells in layout.cells():
             if isinstance(cells, Rejected):
@@ -93,16 +97,19 @@ class Pass:
             if self.trailer:
                 yield from self.trailer
                 self.trailer = []
-            if any(cell.strip() for cell in cells[width:]) or (
-                size < width
-                and layout.form == "csv"
-                and layout.kind == "counts"
-                and size <= used[-1][0]
-            ):
+            cut = counted and size <= counted[-1] and layout.form == "csv"
+            counts = [] if whole else [cells[at].strip() if at < size else "" for at in counted]
+            if cut or any(cell.strip() for cell in cells[width:]):
                 yield line, Rejected("field", f"has {size:,} cells, and the header {width}")
+            elif unknown := UNKNOWN.intersection(counts):
+                yield (
+                    line,
+                    Rejected("field", f"a count must be a number, not {shown(min(unknown))}"),
+                )
             elif "\ufffd" in "".join(row.values()):
                 yield line, source.undecodable()
             else:
+                self.empty_counts += sum(count in BLANK for count in counts)
                 for name in numeric:
                     if (text := row.get(name, "")) and not text.isdigit() and ":" not in text:
                         row[name] = self._number(line, text)

@@ -20,7 +20,7 @@ from mendwatch.engine.events import Rejected
 MAX_BYTES = 8_000_000_000
 MAX_LINE = 8_000_000  # characters
 MAX_COLUMNS = 2_000
-MAX_RATIO, FREE_BYTES = 200, 250_000_000  # a packed file may grow to the larger of the two
+MAX_RATIO, FREE_BYTES = 200, 50_000_000  # a packed file may grow to the larger of the two
 _CELL_LINES = 50  # how many lines a quoted cell may span
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
 _MARKS = {

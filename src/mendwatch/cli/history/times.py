@@ -107,6 +107,8 @@ class Stamps:
                 seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
             if 0 <= seconds < 1e11:
                 return seconds
+        except Rejected:
+            raise
         except (ValueError, OverflowError):
             pass
         mend = "; give --day-first or --month-first" if needs_order(value) else ""
