@@ -69,12 +69,19 @@ def run(config: Path) -> None:
 
 @main.command()
 @_config
+@click.option("--topic", help="With --payload: show how this message would be read.")
+@click.option("--payload", help="The text of the sample message.")
 @_json
-def check(config: Path, as_json: bool) -> None:
-    """Validate a configuration."""
-    from mendwatch.cli.check import check_config
+def check(config: Path, topic: str | None, payload: str | None, as_json: bool) -> None:
+    """Validate a configuration, or show how it reads a sample message."""
+    from mendwatch.cli.check import check_config, check_message
 
-    check_config(config, as_json)
+    if topic is None and payload is None:
+        check_config(config, as_json)
+    elif topic is None or payload is None:
+        raise click.UsageError("--topic and --payload go together")
+    else:
+        check_message(config, topic, os.fsencode(payload), as_json)
 
 
 @main.command()

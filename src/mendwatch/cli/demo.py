@@ -99,7 +99,7 @@ async def _simulate(daemon: Daemon, seconds: float, stop: asyncio.Event) -> None
         yield from traffic.counts(elapsed * _FLEET_SPEED)
 
     try:
-        address, prefix = daemon.broker.address, daemon.config.mqtt.prefix
-        await send_traffic(address, prefix, traffic, messages, seconds, stop, _Narrator().hear)
+        mqtt, address = daemon.config.mqtt, daemon.broker.address
+        await send_traffic(mqtt, address, traffic, messages, seconds, stop, _Narrator().hear)
     finally:
         stop.set()

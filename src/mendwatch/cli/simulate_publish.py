@@ -8,14 +8,14 @@ from queue import SimpleQueue
 
 import click
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 
 from mendwatch.cli.errors import UserError
 from mendwatch.cli.run import serve
 from mendwatch.config import Config
-from mendwatch.config.service import Address, parse_address
+from mendwatch.config.service import Address, Mqtt
 from mendwatch.config.units import format_duration
 from mendwatch.engine.events import Document
+from mendwatch.service.client import BrokerError, connect, make_client
 from mendwatch.simulator.traffic import Message, Traffic
 
 _STEP_SECONDS, _PATIENCE_SECONDS = 0.1, 10.0
@@ -35,7 +35,7 @@ def publish_traffic(
     if not (config.systems or config.fleets or config.redundant):
         raise UserError("the configuration has no system, fleet or group to simulate")
     mqtt = config.mqtt
-    address = parse_address(mqtt.listen) if mqtt.url == "embedded" else mqtt.address
+    address = mqtt.address
     if not address.port:
         raise UserError("mqtt.listen: port 0 does not say where the broker is; give it a port")
     if config.clock == "wall" and speed != 1:
@@ -55,25 +55,15 @@ def publish_traffic(
     async def send() -> None:
         pace = format_duration(speed)
         click.echo(f"Publishing to {address}, {pace} each second. Ctrl-C stops.", err=True)
-        sent = await send_traffic(address, mqtt.prefix, traffic, messages, seconds / speed, stop)
+        sent = await send_traffic(mqtt, address, traffic, messages, seconds / speed, stop)
         click.echo(f"Sent {sent:,} messages", err=True)
 
     serve(send(), stop)
 
 
-def connect(address: Address) -> paho.Client:
-    client = paho.Client(CallbackAPIVersion.VERSION2)
-    try:
-        client.connect(*address)
-    except OSError as error:
-        cause = error.strerror or error
-        raise UserError(f"no broker at {address}: {cause}; start it, or `mendwatch run`") from None
-    return client
-
-
 async def send_traffic(
+    mqtt: Mqtt,
     address: Address,
-    prefix: str,
     traffic: Traffic,
     messages: Callable[[float], Iterable[Message]],
     seconds: float,
@@ -85,8 +75,13 @@ async def send_traffic(
     The daemon's outputs go to `hear`, and its schedules to the crews of `traffic`.
     """
     heard: SimpleQueue[paho.MQTTMessage] = SimpleQueue()
+    prefix = mqtt.prefix
     topics = [(f"{prefix}/systems/#", 1), (f"{prefix}/fleets/#", 1)]
-    client = connect(address)
+    client = make_client(paho.Client, mqtt)
+    try:
+        connect(client, mqtt, address)
+    except BrokerError as error:
+        raise UserError(f"{error}; start the broker, or `mendwatch run`") from None
     client.on_message = lambda _client, _data, message: heard.put(message)
     client.on_connect = lambda *_: client.subscribe(topics)  # type: ignore[assignment]
     client.loop_start()

@@ -11,7 +11,6 @@ from paho.mqtt import client as paho
 
 from mendwatch.cli.errors import UserError
 from mendwatch.config import Config, ConfigError
-from mendwatch.config.service import parse_address
 from mendwatch.engine import Engine, records
 from mendwatch.engine.values import topic_level
 from mendwatch.service.client import BrokerError, connect, make_client
@@ -54,9 +53,10 @@ def retire(config: Config, section: str, entry: str, name: str) -> None:
         try:
             with closing(Store(config.state_dir)) as store:
                 durable = DurableEngine(store, config)
-                if not durable.engine.knows(section, entry, name):
+                before = durable.engine.messages.accepted
+                durable.commit([(topic, b"{}", time(), 0)])
+                if durable.engine.messages.accepted == before:
                     raise UserError(f"{entry} has no {name!r} in {store.path}")
-                durable.commit([(topic, b"", time(), 0)])
             click.echo(f"Retired {name}.")
         except InUseError:
             _publish(config, topic)
@@ -64,8 +64,7 @@ def retire(config: Config, section: str, entry: str, name: str) -> None:
 
 
 def _publish(config: Config, topic: str) -> None:
-    settings = config.mqtt
-    address = parse_address(settings.listen) if settings.url == "embedded" else settings.address
+    settings, address = config.mqtt, config.mqtt.address
     client = make_client(paho.Client, settings)
     connect(client, settings, address)
     sent, deadline = client.publish(topic, b"{}", qos=1), time() + 10

@@ -18,6 +18,7 @@ from mendwatch.config.base import (
     written,
 )
 from mendwatch.config.crews import Crews
+from mendwatch.config.source import Source
 from mendwatch.config.units import (
     Duration,
     FiniteDuration,
@@ -120,6 +121,10 @@ class Fleet(Section):
     """The time over which each device's failures are forecast."""
     retire_above: float = Field(0.25, gt=0, le=1)
     """A device that is down for more than this share of the time is flagged for retirement."""
+    stale_after: PositiveDuration = written("2d")
+    """The silence that marks the fleet stale."""
+    source: Source | None = None
+    """The senders' own topic and fields: of device events if it gives `device`, else of counts."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -128,6 +133,13 @@ class Fleet(Section):
         if self.freeze >= self.schedule_horizon:
             raise Mistake(["freeze"], "must be shorter than schedule_horizon; lengthen that")
         _ = self.law, self.failed_states
+        if self.source and self.source.gives("device"):
+            self.source.check("device", ("state", "time", "cause"), self.states)
+        elif self.source:
+            fields = "device", "counts", "time", "moved", "checked"
+            self.source.check(None, (*fields, *(f"counts.{s}" for s in self.states)), self.states)
+            if self.source.values:
+                raise Mistake(["source", "values"], "is for device events; give a device too")
         return self
 
     @cached_property

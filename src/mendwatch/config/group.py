@@ -15,6 +15,7 @@ from mendwatch.config.base import (
     index_of,
     require_distinct,
 )
+from mendwatch.config.source import Source
 from mendwatch.config.units import PositiveDuration, Rate, format_rate
 from mendwatch.reliability.faults import Works
 from mendwatch.reliability.redundancy import MAX_COMPONENTS, RedundantUnit
@@ -66,6 +67,8 @@ class Group(Section):
     """How long a unit may stay in service with several faults: by default, their shortest time."""
     hazard_limit: PositiveRate | None = None
     """The greatest hazard allowed, for which `evaluate` finds the longest repair intervals."""
+    source: Source | None = None
+    """The senders' own topic and fields, where they are not the standard ones."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -73,6 +76,8 @@ class Group(Section):
             message = f"has {count} and the limit is {MAX_COMPONENTS}; merge those in series"
             raise Mistake(["components"], message)
         require_distinct(list(self.components), ["components"])
+        if self.source:
+            self.source.check("unit", ("component", "state", "time"), ("failed", "repaired"))
         _ = self.rule
         return self
 

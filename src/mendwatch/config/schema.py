@@ -1,7 +1,8 @@
 """The whole configuration."""
 
+import re
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 
@@ -9,9 +10,21 @@ from mendwatch.config.base import EntryName, Mistake, Section
 from mendwatch.config.fleet import Fleet
 from mendwatch.config.group import Group
 from mendwatch.config.service import Http, Mqtt
+from mendwatch.config.source import overlap
 from mendwatch.config.system import System
 
 _ENGINE_KEYS = "systems", "fleets", "redundant", "clock"
+OUTPUT_TOPICS = (
+    "status",
+    "rejected",
+    "schedule",
+    "systems/{system}/advice",
+    "systems/{system}/{asset}/mode",
+    "systems/{system}/{asset}/reliability",
+    "fleets/{fleet}/control",
+    "fleets/{fleet}/schedule",
+    "redundant/{group}/{unit}/dispatch",
+)
 
 
 class Config(Section):
@@ -37,6 +50,22 @@ class Config(Section):
         if isinstance(data, dict):
             config._written = {key: data[key] for key in _ENGINE_KEYS if key in data}
         return config
+
+    @model_validator(mode="after")
+    def _sources_keep_apart(self) -> Self:
+        taken = {
+            f"{self.mqtt.prefix}/{re.sub('{.*?}', '+', topic)}": "mendwatch's own outputs"
+            for topic in OUTPUT_TOPICS
+        }
+        for section in "systems", "fleets", "redundant":
+            for name, entry in getattr(self, section).items():
+                for other, owner in taken.items() if entry.source else ():
+                    if overlap(entry.source.filter, other):
+                        message = f"also matches {owner}, {other}; make it narrower"
+                        raise Mistake([section, name, "source", "topic"], message)
+                if entry.source:
+                    taken[entry.source.filter] = f"the source of {name}"
+        return self
 
     def engine_settings(self) -> dict[str, Any]:
         """All that decides how messages are read, as it was written. It holds no secret."""

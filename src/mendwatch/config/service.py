@@ -135,6 +135,9 @@ class Mqtt(Section):
 
     @property
     def address(self) -> Address:
+        if self.url == "embedded":
+            host, port = parse_address(self.listen)
+            return Address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
         parts = urlsplit(self.url)
         return Address(parts.hostname or "", parts.port or _PORTS[parts.scheme])
 

@@ -18,6 +18,7 @@ from mendwatch.config.base import (
     written,
 )
 from mendwatch.config.detector import DetectorSetting, PlainDetector, build_detector
+from mendwatch.config.source import Source
 from mendwatch.config.units import DAY, Duration, Period, PositiveDuration, format_duration
 from mendwatch.estimator.modes import ModeRules
 from mendwatch.estimator.posterior import Prior
@@ -67,12 +68,23 @@ class System(Section):
     """The running time in which evidence fades by half: 90d, or 100,000 cycles if longer."""
     hold: PositiveDuration | None = None
     """How long a decision stands with no new message: 3 cycles, or `forever`."""
+    stale_after: PositiveDuration | None = None
+    """The silence that marks an asset stale: the longest of 5min, 10 cycles and `hold`."""
+    source: Source | None = None
+    """The senders' own topic and fields, where they are not the standard ones."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_distinct(self.modes, ["modes"])
         _ = self.plant, self.rules, self.configured_detector
+        if self.source:
+            fields = "mode", "modes", "cycle", "time", "true_mode", "run"
+            self.source.check("asset", fields, self.modes)
         return self
+
+    @cached_property
+    def stale_seconds(self) -> float:
+        return self.stale_after or max(300.0, 10 * self.cycle, self.hold or 0.0)
 
     @cached_property
     def plant(self) -> Plant:

@@ -6,9 +6,10 @@
 - Figures such as MTTF are derived from that state, and are never stored.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from mendwatch.config.schema import Config
 from mendwatch.engine.events import (
@@ -22,6 +23,7 @@ from mendwatch.engine.events import (
     Maintained,
     Output,
     Rejected,
+    Retirement,
 )
 from mendwatch.engine.figures import Figures
 from mendwatch.engine.fleet import FleetEngine
@@ -103,6 +105,8 @@ class Engine:
             new = self.fleets[event.fleet].take_device(event, arrived, wall, delivery)
         elif isinstance(event, Counts):
             new = self.fleets[event.fleet].take_counts(event, arrived, wall, delivery)
+        elif isinstance(event, Retirement):  # a retained one would strike again at each connect
+            new = delivery != Delivery.RETAINED and self._retire(event)
         else:
             new = self.fleets[event.fleet].take_report(event, arrived, wall)
         if new:
@@ -127,7 +131,8 @@ class Engine:
             system.watch(now)
         for group in self.groups.values():
             group.watch(now)
-        return any(fleet.is_due(now) for fleet in self.fleets.values())
+        due = [fleet.watch(now) for fleet in self.fleets.values()]
+        return any(due)
 
     def take_outputs(self) -> list[Output]:
         """What the messages since the last call have caused, in order."""
@@ -182,3 +187,12 @@ class Engine:
             "fleets": {name: each.document(self.wall) for name, each in self.fleets.items()},
             "redundant": {name: each.document(self.wall) for name, each in self.groups.items()},
         }
+
+    def _retire(self, event: Retirement) -> bool:
+        entries: Mapping[str, SystemEngine | FleetEngine | GroupEngine] = {
+            "systems": self.systems,
+            "fleets": self.fleets,
+            "redundant": self.groups,
+        }[event.section]  # type: ignore[assignment]
+        retire = entries[event.entry].retire
+        return retire(event.name) or retire(unquote(event.name))

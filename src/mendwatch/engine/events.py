@@ -76,7 +76,15 @@ class CheckReport(Struct, frozen=True):
     time: float | None = None
 
 
-Event: TypeAlias = Decisions | Maintained | ComponentChange | Counts | DeviceState | CheckReport
+class Retirement(Struct, frozen=True):
+    section: str  # as in the configuration
+    entry: str
+    name: str
+
+
+Event: TypeAlias = (
+    Decisions | Maintained | ComponentChange | Counts | DeviceState | CheckReport | Retirement
+)
 
 
 class Output(NamedTuple):

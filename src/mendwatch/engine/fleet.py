@@ -33,6 +33,7 @@ class FleetEngine:
         self.name, self.config, self._emit = name, config, emit
         self.state = FleetState()
         self.changed = False  # whether a device has, since the last survey
+        self.stale = False
         self.device_figures: Document = {}
         self._published_revision = -1
         self._held: tuple[int, dict[str | None, Check]] = (-1, {})  # open checks, by revision
@@ -108,12 +109,31 @@ class FleetEngine:
         state.schedule.set_status(check, event.status)
         return True
 
-    def is_due(self, wall: float) -> bool:
+    def retire(self, name: str) -> bool:
+        """Forget a device; False if it is not known. Under `size`, an unnamed one replaces it."""
+        state = self.state
+        if (device := state.devices.pop(name, None)) is None or state.counts is None:
+            return False
+        state.counts[device.state] -= 1
+        state.counts[self.config.up_states[0]] += len(state.devices) < (self.config.size or 0)
+        if check := self._open_check(name):
+            state.schedule.set_status(check, "cancelled")
+        self.device_figures.pop(name, None)
+        self.changed = True
+        return True
+
+    def watch(self, wall: float) -> bool:
+        """Mark a silent fleet stale. True if its plan is due for revision."""
+        state = self.state
+        if state.counts is not None and not self.stale:
+            self.stale = wall - state.seen_at > self.config.stale_after
+            if self.stale and self._emit:
+                self._emit(Output(f"fleets/{self.name}/control", self.control(wall)))
         return planning.is_due(self.config, self.state, wall)
 
     def tick(self, wall: float) -> None:
         """Roll the plan forward although no message has come."""
-        if self.is_due(wall):
+        if planning.is_due(self.config, self.state, wall):
             self._step(wall, always=False)
 
     def changes(self) -> Iterator[Output]:
@@ -160,6 +180,7 @@ class FleetEngine:
         observed = (state.counts / size).tolist() if state.counts is not None and size else None
         return {
             "time": None if state.counts is None else rfc3339(state.time),
+            "stale": self.stale,
             "size": round(size),
             "observed": observed and dict(zip(states, observed)),
             "estimated": observer and dict(zip(states, shares.tolist())),
@@ -213,7 +234,7 @@ class FleetEngine:
     def _time(self, stamp: float | None, arrived: float, wall: float | None) -> float:
         """When a message counts as having happened."""
         state, time = self.state, None
-        state.seen_at = arrived
+        state.seen_at, self.stale = arrived, False
         if stamp is not None:
             verdict = state.clock.take(stamp, wall)
             time = stamp if verdict in (Verdict.BELIEVED, Verdict.JUMPED) else None

@@ -85,7 +85,7 @@ class GroupEngine:
     ) -> bool:
         """Apply a change. False if it is not new."""
         time = event.time
-        if time is None and delivery == Delivery.RETAINED:
+        if time is None and delivery == Delivery.RETAINED and event.unit in self.units:
             return False
         if time is None or (wall is not None and time > wall + DAY):
             time = arrived
@@ -98,6 +98,16 @@ class GroupEngine:
             return False
         self._standings.pop(event.unit, None)
         self._publish(event.unit, wall)
+        return True
+
+    def retire(self, unit: str) -> bool:
+        """Forget a unit; False if it is not known."""
+        if self.units.pop(unit, None) is None:
+            return False
+        self._standings.pop(unit, None)
+        self._announced.discard(unit)
+        if self._emit:
+            self._emit(Output(self._topic(unit), {}))
         return True
 
     def watch(self, wall: float | None) -> None:
@@ -137,8 +147,10 @@ class GroupEngine:
         self._emit(output)
 
     def _output(self, unit: str, wall: float | None) -> Output:
-        topic = f"redundant/{self.name}/{topic_level(unit)}/dispatch"
-        return Output(topic, self._entry(unit, wall))
+        return Output(self._topic(unit), self._entry(unit, wall))
+
+    def _topic(self, unit: str) -> str:
+        return f"redundant/{self.name}/{topic_level(unit)}/dispatch"
 
     def _entry(self, unit: str, wall: float | None) -> Document:
         deadline, entry = self._standing(unit)

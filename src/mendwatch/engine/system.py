@@ -16,6 +16,7 @@ from mendwatch.estimator.tuning import Tuning, tune
 
 MAX_ASSETS = 100_000
 _MATTERS = 0.01, 0.1, 0.1  # the change in MTTF, or in an end of its interval, worth publishing
+_SWEEP_SECONDS = 2.0
 
 
 class SystemEngine:
@@ -25,6 +26,9 @@ class SystemEngine:
         self.assets: dict[str, Asset] = {}
         self.changed = False  # since the last survey
         self.advice: Document | None = None
+        self.stale: set[str] = set()
+        self._unpublished: set[str] = set()  # assets that have turned stale, or fresh
+        self._swept_at = 0.0
         self._figures: Figures | None = None
         self._modes: dict[str, tuple[int, int]] = {}  # as last published
         self._outlooks: dict[str, tuple[float, ...]] = {}  # likewise, with when maintenance is due
@@ -55,8 +59,28 @@ class SystemEngine:
         self._announce(event.asset, asset.run.window.live.tracker)
         return True
 
+    def retire(self, name: str) -> bool:
+        """Forget an asset; False if it is not known."""
+        if self.assets.pop(name, None) is None:
+            return False
+        self._modes.pop(name, None)
+        self._outlooks.pop(name, None)
+        self.stale.discard(name)
+        self.changed = True
+        if self._emit:
+            for kind in "mode", "reliability":
+                self._emit(Output(f"systems/{self.name}/{topic_level(name)}/{kind}", {}))
+        return True
+
     def watch(self, wall: float) -> None:
-        """Let standing decisions pass the two tests while their senders are silent."""
+        """Mark silent senders stale, and let standing decisions pass the two tests."""
+        if abs(wall - self._swept_at) >= _SWEEP_SECONDS:
+            self._swept_at, limit = wall, wall - self.config.stale_seconds
+            before, self.stale = (
+                self.stale,
+                {n for n, a in self.assets.items() if a.seen_at < limit},
+            )
+            self._unpublished |= before ^ self.stale
         if not self.reading.stands:
             return
         self.changed = True
@@ -80,7 +104,8 @@ class SystemEngine:
 
     def adopt(self, figures: Figures, wall: float | None) -> Iterator[Output]:
         """Take new figures, and give the entries that they change enough to matter."""
-        if figures is self._figures:
+        turned, self._unpublished = self._unpublished, set()
+        if figures is self._figures and not turned:
             return
         self._figures = figures
         for name, asset in self.assets.items() if self._emit else ():
@@ -88,7 +113,8 @@ class SystemEngine:
             *before, was_due = self._outlooks.get(name, (0, 0, 0, inf))
             now, due = figures.outlook(name, tracker.confirmed), self.due(name, tracker)
             moved = due != was_due and not abs(due - was_due) < 0.02 * abs(due - asset.time) + 1
-            if moved or not all(isclose(a, b, rel_tol=c) for a, b, c in zip(now, before, _MATTERS)):
+            same = all(isclose(a, b, rel_tol=c) for a, b, c in zip(now, before, _MATTERS))
+            if moved or not same or name in turned:
                 yield self._reliability(name, tracker)
 
     def tuning(self, alpha: float = 0.05) -> Callable[..., Tuning]:
@@ -159,6 +185,7 @@ class SystemEngine:
         return {
             "cycles": self.assets[name].cycles,
             "missing_cycles": tracker.missing,
+            "stale": name in self.stale,
             "steady_mode": modes[tracker.steady],
             "confirmed_mode": modes[tracker.confirmed],
             "mttf_seconds": finite(outlook.mttf),
