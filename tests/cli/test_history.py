@@ -120,6 +120,7 @@ def test_a_count_is_never_taken_for_zero_in_silence(tmp_path):
     said = command(tmp_path, "replay", "time,working,broken\n60,9,-\n120,NaN,1\n180,9\n").stderr
     assert "1 empty counts are read as 0" in said
     assert ":3: rejected: a count must be a number" in said and ":4: rejected: has 2 cells" in said
+    assert ":1: rejected" in command(tmp_path, "replay", '{"working": 9, "broken": null}').stderr
     assert "no column for broken" in command(tmp_path, "replay", "time,working\n60,9\n").stderr
 
 

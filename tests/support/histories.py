@@ -114,6 +114,7 @@ FORMS = {
     "UTF-16": lambda rows: text(rows, "\t").encode("utf-16"),
     "UTF-16 with no mark": lambda rows: text(rows).encode("utf-16-be"),
     "code page": lambda rows: text(rows).encode("cp1252"),
+    "pasted text": lambda rows: text(rows).replace("ü", "u\u0308").replace(" ", "\u00a0"),
     "dash for empty": lambda rows: text(rows, empty="-"),
     "trailer": lambda rows: text(rows) + "\nTotal,24\nEnd of report\n",
     "header again": lambda rows: text(rows[:9]) + text(rows[:1] + rows[9:]),

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}( ?[a-z]+)?")
-_GAPS = " '\u2019\u00a0\u202f"
+_GAPS = " '\u2019\u202f"
 _FORMS = {
     ".": re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[,{_GAPS}]\d{{3}})+)(\.\d+)?([eE][-+]?\d+| ?[a-z]+)?"),
     ",": re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[.{_GAPS}]\d{{3}})+)(,\d+)?([eE][-+]?\d+| ?[a-z]+)?"),

@@ -65,7 +65,8 @@ class Pass:
                         field = renamed(name, layout.own)
                         if field not in FIELDS[layout.kind]:
                             field = name if layout.kind == "counts" else None
-                    if field and value is not None and value != "":
+                    is_count = layout.kind == "counts" and field not in FIELDS["counts"]
+                    if field and (is_count or value not in (None, "")):
                         row[field] = value.strip() if isinstance(value, str) else value
             yield line, row
 

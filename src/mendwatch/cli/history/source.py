@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import IO, cast
+from unicodedata import normalize
 
 import click
 
@@ -109,7 +110,12 @@ def read_lines(path: Path, encoding: str) -> Lines:
                     f"{path}:{number}: is longer than the limit of {MAX_LINE:,} characters"
                 )
             if line != "\n":
-                yield number, line
+                yield number, tidy(line)
+
+
+def tidy(text: str) -> str:
+    """One spelling for text that looks the same: composed accents, and plain spaces."""
+    return text if text.isascii() else normalize("NFC", text).replace("\u00a0", " ")
 
 
 def undecodable() -> Rejected:

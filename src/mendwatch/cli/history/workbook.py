@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mendwatch.cli.errors import UserError
-from mendwatch.cli.history.source import MAX_COLUMNS, Cells, check_size
+from mendwatch.cli.history.source import MAX_COLUMNS, Cells, check_size, tidy
 
 MAX_ROWS = 1_048_576  # as in Excel
 MAX_TEXT_BYTES = 100_000_000  # the table of texts, which is held in memory
@@ -90,7 +90,7 @@ def _text(value: Any) -> str:
         value = int(value)
     if isinstance(value, datetime):
         return value.isoformat()
-    return "" if value is None else str(value)
+    return "" if value is None else tidy(str(value))
 
 
 def _unreadable(path: Path, error: Exception) -> UserError:
