@@ -54,11 +54,12 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
         raise UserError(f"{path}: cannot be read: {cause}") from None
 
 
-def check_size(path: Path, unpacked: int = 0) -> None:
+def check_size(path: Path, unpacked: int = 0, packed: int | None = None) -> None:
+    """`unpacked` bytes came from the first `packed` ones, or from the whole file."""
     size = path.stat().st_size
     if max(size, unpacked) > MAX_BYTES:
         raise UserError(f"{path}: is larger than the limit of {MAX_BYTES:,} bytes; split it")
-    if unpacked > max(FREE_BYTES, MAX_RATIO * size):
+    if unpacked > max(FREE_BYTES, MAX_RATIO * (packed or size)):
         raise UserError(f"{path}: unpacks to more than the limit of {MAX_RATIO} times its size")
 
 
@@ -68,7 +69,7 @@ def read_head(path: Path) -> bytes:
         check_size(path)
         head = file.read(1 << 20)
         while isinstance(file, gzip.GzipFile) and file.read(1 << 22):
-            check_size(path, file.tell())
+            check_size(path, file.tell(), cast(IO[bytes], file.fileobj).tell())
     return head
 
 
