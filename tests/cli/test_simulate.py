@@ -62,4 +62,4 @@ def test_an_absent_broker_is_named(tmp_path):
     address = f"127.0.0.1:{free_port()}"
     (tmp_path / "site.yaml").write_text(f"mqtt: {{url: 'mqtt://{address}'}}\n{pumps()}")
     result = simulate(tmp_path / "site.yaml", "--publish", "--for=1s")
-    assert result.exit_code == 2 and f"no broker at {address}" in result.stderr
+    assert result.exit_code == 2 and f"cannot connect to {address}" in result.stderr
