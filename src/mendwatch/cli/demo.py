@@ -88,7 +88,7 @@ async def _simulate(daemon: Daemon, seconds: float, stop: asyncio.Event) -> None
         return
     click.echo(
         f"MQTT broker  mqtt://{daemon.broker.address}\n"
-        f"State        http://{daemon.http_address}/api/state\n"
+        f"Status page  http://{daemon.http_address}/\n"
         f"Three aircraft fly at {_DETECTOR_SPEED} times real time, and {_DEVICES} pumps live a day "
         "each second. Ctrl-C stops.\n"
     )

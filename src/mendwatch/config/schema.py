@@ -9,7 +9,7 @@ from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 from mendwatch.config.base import EntryName, Mistake, Section
 from mendwatch.config.fleet import Fleet
 from mendwatch.config.group import Group
-from mendwatch.config.service import Http, Mqtt
+from mendwatch.config.service import Http, Metrics, Mqtt
 from mendwatch.config.source import overlap
 from mendwatch.config.system import System
 
@@ -35,7 +35,11 @@ class Config(Section):
     redundant: dict[EntryName, Group] = {}
     """Kinds of redundant unit whose repairs may be deferred, by name."""
     mqtt: Mqtt = Mqtt()
+    """The broker."""
     http: Http = Http()
+    """The status page, the metrics and the API."""
+    metrics: Metrics = Metrics()
+    """How many series are exported."""
     state_dir: Path = Path("mendwatch-state")
     """The folder that holds all that the daemon has learned."""
     clock: Literal["wall", "messages"] = "wall"

@@ -154,6 +154,13 @@ class Mqtt(Section):
         return read_secret(self.password, self.password_file, "password") or in_url
 
 
+class Metrics(Section):
+    max_assets: int = Field(1000, ge=0, le=100_000)
+    """Of each system or group, how many assets get their own series: those most at risk."""
+    expire_after: PositiveDuration = written("7d")
+    """The silence after which an asset loses its own series."""
+
+
 class Http(Section):
     listen: Listen = "127.0.0.1:9731"
     """Where metrics, health and the API are served; port 0 picks a free one."""

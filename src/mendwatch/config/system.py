@@ -24,6 +24,7 @@ from mendwatch.estimator.modes import ModeRules
 from mendwatch.estimator.posterior import Prior
 from mendwatch.reliability.asset import Detector, Plant
 from mendwatch.reliability.chain import Array
+from mendwatch.reliability.kernel import mttf_seconds
 
 MAX_MODES = 16
 _Count = Annotated[int, Field(ge=0, le=10**9)]
@@ -95,6 +96,11 @@ class System(Section):
     @cached_property
     def configured_detector(self) -> Detector:
         return build_detector(self.detector or PlainDetector(), self.modes, self.plant)
+
+    @cached_property
+    def configured_mttf(self) -> float:
+        """From the first mode, before anything is learned."""
+        return float(mttf_seconds(self.plant, self.configured_detector)[0])
 
     @cached_property
     def rules(self) -> ModeRules:

@@ -172,11 +172,14 @@ class SystemEngine:
                 "family": figures.posterior.family((true, engaged)),
                 "observed": float(ended[true, engaged]),
             }
-        overrun = {
+        return {"overrun_probability": self.overrun(), "stays": stays}
+
+    def overrun(self) -> Document:
+        modes = self.config.modes
+        return {
             true: {engaged: chance for engaged, chance in zip(modes, row) if engaged != true}
-            for true, row in zip(modes, figures.overrun.tolist())
+            for true, row in zip(modes, self.figures.overrun.tolist())
         }
-        return {"overrun_probability": overrun, "stays": stays}
 
     def entry(self, name: str, tracker: ModeTracker) -> Document:
         modes, figures = self.config.modes, self.figures

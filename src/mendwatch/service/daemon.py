@@ -10,6 +10,7 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
+from importlib.metadata import version
 
 import msgspec
 import structlog
@@ -18,8 +19,9 @@ from mendwatch.config import Config, ConfigError
 from mendwatch.config.service import Address
 from mendwatch.engine import agenda
 from mendwatch.engine.core import TICK, Engine
-from mendwatch.engine.events import Output
+from mendwatch.engine.events import Document, Output
 from mendwatch.engine.fleet import PUBLISHED_CHECKS
+from mendwatch.service import systemd
 from mendwatch.service.broker import EmbeddedBroker
 from mendwatch.service.client import BrokerError, BufferedClient, make_client
 from mendwatch.service.durable import DurableEngine, encode
@@ -28,6 +30,7 @@ from mendwatch.service.http import Server
 from mendwatch.service.mqtt import Link
 from mendwatch.service.refresher import Refresher
 from mendwatch.service.store import Message, Store, WriteError
+from mendwatch.service.views import EngineViews, Views
 
 log = structlog.get_logger()
 _LONGEST_RETRY_SECONDS = 5.0
@@ -44,9 +47,11 @@ class Daemon:
         self.http_address: Address | None = None
         self.broker: EmbeddedBroker | None = None
         self.refresher = Refresher(lambda: self.engine, self._publish_figures)
+        self._views = EngineViews(lambda: self.engine, self.refresher)
+        self.views: Views = self._views
         self._link: Link | None = None
         self._agenda: object = None  # as last published
-        self._disk_full = False
+        self._disk_full, self._version = False, version("mendwatch")
         self._reconnect = asyncio.Event()
 
     @property
@@ -76,14 +81,27 @@ class Daemon:
                     self._follow_the_clock,
                     refresher.keep_current,
                     refresher.advise,
+                    self._views.keep_trends,
                 )
                 tasks = [group.create_task(loop(), name=loop.__name__) for loop in loops]
+                tasks.append(group.create_task(systemd.keep_informed(lambda: self.problem)))
                 await stop.wait()
                 for task in tasks:
                     task.cancel()
             with suppress(WriteError):  # the journal holds it all anyway
                 self._durable.snapshot()
         log.info("stopped")
+
+    def health(self) -> Document:
+        return {
+            "ready": not self.problem,
+            "reload_succeeded": self.reload_succeeded,
+            "reload_failures": self.reload_failures,
+            "refreshed_at": self.refresher.refreshed_at,
+            "unpublished": len(self._link.outbox) if self._link else 0,
+            "store_bytes": self._store.size,
+            "version": self._version,
+        }
 
     def reload(self, load: Callable[[], Config]) -> None:
         """Apply a changed configuration. A bad one leaves the old in force."""

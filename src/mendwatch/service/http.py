@@ -1,4 +1,4 @@
-"""The HTTP side: metrics, health and the state. No route changes anything."""
+"""The HTTP side: the status page, metrics, health and the state. No route changes anything."""
 
 import asyncio
 import hmac
@@ -7,21 +7,23 @@ import os
 import time
 from base64 import b64decode
 from contextlib import suppress
+from importlib.resources import files
 from typing import Protocol
 
 import msgspec
 import structlog
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from prometheus_client import CONTENT_TYPE_LATEST
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
+from mendwatch.config import Config
 from mendwatch.config.service import Address, Http, parse_address
-from mendwatch.engine import agenda
-from mendwatch.engine.core import Engine
+from mendwatch.engine.events import Document
 from mendwatch.service import feeds, metrics
 from mendwatch.service.errors import ServiceError
-from mendwatch.service.refresher import Refresher
+from mendwatch.service.overview import Choice
 from mendwatch.service.tls import server_context
+from mendwatch.service.views import Views
 
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
@@ -29,6 +31,8 @@ _HEADERS = {
     "Cache-Control": "no-cache",
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
 }
+_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+_PAGE_CHECKS = 500
 _QUIET = logging.Logger("http", logging.CRITICAL)  # aiohttp would log a bad request's token
 
 
@@ -43,24 +47,29 @@ def _token_of(request: web.Request) -> str:
     return request.query.get("token", "")
 
 
+def _json(document: Document) -> web.Response:
+    return web.Response(body=msgspec.json.encode(document), content_type="application/json")
+
+
 class Source(Protocol):
     """What the routes need of the daemon."""
 
+    config: Config
     problem: str | None
     installation: str
+    views: Views
 
-    @property
-    def engine(self) -> Engine: ...
-
-    refresher: Refresher
-    reload_failures: int
-    reload_succeeded: bool
+    def health(self) -> Document: ...
 
 
 class Server:
     def __init__(self, source: Source, settings: Http) -> None:
         self._source, self._settings, self.token = source, settings, settings.secret()
         app = web.Application(middlewares=[self._guard], client_max_size=1024)
+        app.router.add_get("/", self._page)
+        app.router.add_get(r"/page/{file:[a-z]+\.(?:js|css|svg)}", self._page)
+        app.router.add_get("/page/overview", self._overview)
+        app.router.add_get("/page/curve", self._curve)
         app.router.add_get("/healthz", self._health)
         app.router.add_get("/readyz", self._readiness)
         app.router.add_get("/metrics", self._metrics)
@@ -109,32 +118,45 @@ class Server:
         return web.Response(text=f"{problem or 'ready'}\n", status=503 if problem else 200)
 
     async def _metrics(self, _: web.Request) -> web.Response:
-        source = self._source
-        body = await asyncio.to_thread(
-            metrics.render,
-            source.engine.state(),
-            not source.problem,
-            source.reload_succeeded,
-            source.reload_failures,
-        )
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
+        source, settings = self._source, self._source.config.metrics
+        choice = Choice(settings.max_assets, "", time.time() - settings.expire_after)
+        overview = await source.views.overview(choice, False)
+        body = await asyncio.to_thread(metrics.render, overview, source.health())
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def _state(self, _: web.Request) -> web.Response:
-        await self._source.refresher.refresh()
-        body = msgspec.json.encode(self._source.engine.state())
-        return web.Response(body=body, content_type="application/json")
+        return _json(await self._source.views.state())
+
+    async def _page(self, request: web.Request) -> web.Response:
+        name = request.match_info.get("file", "index.html")
+        if not (file := files("mendwatch.service") / "page" / name).is_file():
+            raise web.HTTPNotFound
+        kind = _TYPES[name.rpartition(".")[2]]
+        return web.Response(body=file.read_bytes(), content_type=kind, charset="utf-8")
+
+    async def _overview(self, request: web.Request) -> web.Response:
+        source, most = self._source, request.query.get("most", "25")
+        if not (most.isascii() and most.isdigit() and len(most) < 4):
+            raise web.HTTPBadRequest(text="most must be a whole number below 1000\n")
+        choice = Choice(int(most), request.query.get("search", ""))
+        work, total = await source.views.schedule(None, _PAGE_CHECKS)
+        about = {"time": time.time(), "problem": source.problem, "clock": source.config.clock}
+        schedule = {"schedule": {"total": total, "checks": work}}
+        return _json(await source.views.overview(choice, True) | schedule | about)
+
+    async def _curve(self, request: web.Request) -> web.Response:
+        system, asset = request.query.get("system", ""), request.query.get("asset", "")
+        if (curve := await self._source.views.curve(system, asset)) is None:
+            raise web.HTTPNotFound(text="no such asset\n")
+        return _json(curve)
 
     async def _schedule(self, request: web.Request) -> web.Response:
-        engine, name = self._source.engine, request.match_info.get("fleet")
-        if name is None:
-            entries = agenda.entries(engine)[0]
-        elif name in engine.fleets:
-            entries = agenda.fleet_entries(engine.fleets[name], engine.wall)
-        else:
+        name = request.match_info.get("fleet")
+        if name is not None and name not in self._source.config.fleets:
             raise web.HTTPNotFound(text="no such fleet\n")
+        entries, total = await self._source.views.schedule(name, None)
         if request.match_info["format"] == "json":
-            body = msgspec.json.encode({"total": len(entries), "checks": entries})
-            return web.Response(body=body, content_type="application/json")
+            return _json({"total": total, "checks": entries})
         if request.match_info["format"] == "csv":
             body = await asyncio.to_thread(feeds.to_csv, entries)
             return web.Response(body=body, content_type="text/csv", charset="utf-8")

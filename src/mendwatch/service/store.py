@@ -71,6 +71,11 @@ class Store:
             self.set("client_id", f"mendwatch{secrets.token_hex(7)}")
         return str(self.get("client_id"))
 
+    @property
+    def size(self) -> int:
+        """Its bytes on disk."""
+        return sum(file.stat().st_size for file in self.path.parent.glob(f"{FILE_NAME}*"))
+
     def append(self, messages: list[Message], publications: list[Publication]) -> tuple[int, int]:
         """Store messages with the outputs that they caused. Gives the outbox batch and the size."""
         batch, data = 0, _pack(messages)
