@@ -11,7 +11,7 @@ from mendwatch.config.base import Key
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 200_000  # counted with aliases expanded
-MAX_DEPTH = 30
+MAX_DEPTH, MAX_TEXT = 30, 4096
 
 
 class ConfigError(ValueError):
@@ -67,7 +67,7 @@ class Document:
 
     def _convert(self, node: Node, path: tuple[Key, ...], depth: int = 0) -> Any:
         here = f"{self.name}:{node.start_mark.line + 1}"
-        self._values += 1
+        self._values += 1 + self._length(node) // 100
         if self._values > MAX_VALUES or depth > MAX_DEPTH:
             raise ConfigError(
                 f"{here}: with its aliases expanded this passes the limit of {MAX_VALUES:,} "
@@ -88,6 +88,14 @@ class Document:
             pass
         raise ConfigError(f"{here}: this value cannot be read; write it plainly, or in quotes")
 
+    def _length(self, node: Node) -> int:
+        if (length := len(node.value) if isinstance(node.value, str) else 0) > MAX_TEXT:
+            raise ConfigError(
+                f"{self.name}:{node.start_mark.line + 1}: this is longer than the limit of "
+                f"{MAX_TEXT:,} characters"
+            )
+        return length
+
     def _mapping(self, node: MappingNode, path: tuple[Key, ...], depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
@@ -95,6 +103,7 @@ class Document:
             here = f"{self.name}:{key.start_mark.line + 1}"
             if not isinstance(key.value, str):
                 raise ConfigError(f"{here}: a key must be a name; put it in quotes")
+            self._values += self._length(key) // 100
             if key.value == "<<" and isinstance(value, MappingNode):
                 merged |= self._convert(value, path, depth + 1)
             elif key.value in own:

@@ -282,6 +282,8 @@ class Fleet(Section):
             return self.model.target_for_rates(1 / values)
         if values.sum() > 1:
             raise Mistake(["target", key], f"sum to {values.sum():.4g}; keep the sum below 1")
+        if values.min() < 1e-9:
+            raise Mistake(["target", key], "no check rate can empty a state; give a share above 0")
         target = self.model.target_for_shares(values)
         if not target.feasible:
             reach = self._reach(np.maximum(target.check_rates, 0.0))

@@ -59,7 +59,7 @@ class Asset:
     cycles: int = 0
     seen_at: float = 0.0  # when its last message arrived
     time: float = 0.0  # when its last cycle ended, by its own stamps if it has any
-    marked: list[float] = field(default_factory=list)  # the stamps of recent labels on their own
+    marked: list[tuple[float, int]] = field(default_factory=list)  # recent lone labels, by stamp
     raw: Column | None = None  # its history of runs, up to the window
 
     @classmethod
@@ -74,34 +74,38 @@ class Asset:
         verdict = Verdict.BELIEVED if time is None else self.clock.take(time, wall)
         if verdict is Verdict.WILD or verdict is Verdict.REPEATED:
             time = None
+        if time is None and event.cycle is None:
+            if verdict is Verdict.REPEATED or (delivery == Delivery.RETAINED and self.cycles):
+                return False
+            self.time = wall or self.time
+            return self._take_next(reading, event, wall)
         if time is not None:
             end = time + len(event.modes) * reading.cycle
             if end > self.time or verdict is Verdict.JUMPED:
                 self.time = end
-        elif wall is not None:
+        elif wall is not None and delivery != Delivery.RETAINED:
             self.time = wall
-        kind: Kind
-        key: float
-        if event.cycle is not None:
-            kind, key = "numbered", event.cycle
-        elif time is not None:
-            kind, key = "stamped", time / reading.cycle
-        elif verdict is Verdict.REPEATED or (delivery == Delivery.RETAINED and self.cycles):
-            return False
-        else:
-            return self._take_next(reading, event, wall)
+        kind: Kind = "stamped" if event.cycle is None else "numbered"
+        key = (time or 0.0) / reading.cycle if event.cycle is None else event.cycle
 
         label = UNLABELLED if event.true_mode is None else event.true_mode
         pace = reading.paces[kind]
-        if self.earlier and (owner := self._owner(kind, key, time, event.run)):
+        if self.earlier and (owner := self._owner(kind, key, time, event.run, delivery)):
+            missing = owner.window.live.tracker.missing
+            owner.newest = max(owner.newest or 0.0, time or 0.0) or None
             new = owner.window.add(reading.rules, pace, key, event.modes, label)
-            self.cycles += new
-            return new > 0
+            for cursor in run.window.settled, run.window.live:
+                cursor.tracker.missing += owner.window.live.tracker.missing - missing
+            return self._count(reading, new)
         if (
             kind != run.kind
             or (event.run is not None and event.run != run.id)
-            or (verdict is Verdict.JUMPED and kind == "stamped" and run.behind(key) > 0)
-            or (key != run.window.live.expected and self._restarted(key, time, event, delivery))
+            or (verdict is Verdict.JUMPED and kind == "stamped")
+            or (
+                key != run.window.live.expected
+                and self._restarted(key, time, event, delivery)
+                and not run.window.withdraw_leap(reading.rules, pace, key)
+            )
         ):
             run = self._begin(reading, kind, event.run)
         if time is not None and (run.newest is None or time > run.newest):
@@ -141,13 +145,14 @@ class Asset:
         return tracker
 
     def _mark(self, reading: Reading, label: int, time: float | None, delivery: int) -> bool:
-        if time in self.marked or (time is None and delivery == Delivery.RETAINED):
+        if (time, label) in self.marked or (time is None and delivery == Delivery.RETAINED):
             return False
         key = inf
         if time is not None:
-            self.marked = [*self.marked[-99:], time]
+            self.marked = [*self.marked[-99:], (time, label)]
             key = time / reading.cycle if self.run.kind == "stamped" else inf
         self.run.window.mark(reading.rules, reading.paces[self.run.kind], label, key)
+        self._count(reading, 0)
         return True
 
     def _take_next(self, reading: Reading, event: Decisions, wall: float | None) -> bool:
@@ -184,17 +189,26 @@ class Asset:
         self.run = Run(kind, run_id, self.run.window.following())
         return self.run
 
-    def _owner(self, kind: Kind, key: float, time: float | None, run_id: str | None) -> Run | None:
+    def _owner(
+        self, kind: Kind, key: float, time: float | None, run_id: str | None, delivery: int
+    ) -> Run | None:
         """The earlier run that a straggler comes from."""
         for run in reversed(self.earlier):
             if run.kind != kind or run.window.live.expected is None:
                 continue
+            behind = run.behind(key)
+            # Past a run's end, a message is that run going on, unless it is known to be late.
+            late = delivery == Delivery.REDELIVERED and behind > -WINDOW_CYCLES / 2
             if run_id is not None and (run_id != self.run.id or run_id != run.id):
-                owns = run_id == run.id
+                owns = run_id == run.id and (behind > 0 or late)
             elif time is not None and run.newest is not None and kind == "numbered":
-                owns = time <= run.newest and run.behind(key) > 0 and self._is_older(key, time)
+                if behind > 0:
+                    owns = time <= run.newest and self._is_older(key, time)
+                else:
+                    owns = run.newest < time < (self.run.newest or 0) and self.run.behind(key) <= 0
             else:
-                owns = 0 < run.behind(key) <= WINDOW_CYCLES and self._is_foreign(kind, key)
+                owns = (behind > 0 or late) and behind <= WINDOW_CYCLES
+                owns = owns and self._is_foreign(kind, key)
             if owns:
                 return run
         return None

@@ -40,6 +40,8 @@ class FleetEngine:
 
     def take_counts(self, event: Counts, arrived: float, wall: float | None, delivery: int) -> bool:
         state, config = self.state, self.config
+        if sum(event.counts) > devices.MAX_DEVICES:
+            raise Rejected("limit", f"the counts add up to more than {devices.MAX_DEVICES:,}")
         if event.time is None:
             if delivery == Delivery.RETAINED and state.counts is not None:
                 return False

@@ -22,8 +22,9 @@ else:
 
 WINDOW_CYCLES = 1000  # repeats are recognised, and late messages put in order, this far back
 WINDOW_MESSAGES = 100  # ... and over at least this many messages that are not consecutive
-_MOST_DECISIONS = 100_000  # ... unless those messages hold more than this
 HOLE_CYCLES = 20_000  # a skipped cycle number can be made good for this long
+MOST_DECISIONS, MOST_ENTRIES = 100_000, 5000  # all of which holds only within these bounds
+_PIECE = 4096  # a batch is split into runs piece by piece, as each split copies the rest
 _SLACK = 250  # the window is trimmed in steps, which keeps the cost per message low
 
 
@@ -87,7 +88,11 @@ class Cursor:
 
 
 def runs(modes: bytes) -> Iterator[tuple[int, int]]:
-    """Each run of equal decisions as (mode, count)."""
+    """Runs of equal decisions as (mode, count). A long one may come in parts."""
+    if len(modes) > _PIECE:
+        for start in range(0, len(modes), _PIECE):
+            yield from runs(modes[start : start + _PIECE])
+        return
     while modes:
         rest = modes.lstrip(modes[:1])
         yield modes[0], len(modes) - len(rest)
@@ -127,13 +132,13 @@ class Window:
         if not pace.numbered:
             if key > self.last_key:
                 return self.append(rules, pace, key, modes, label)
-            return 0 if self._repeats(key, modes) else self._insert(rules, pace, key, modes, label)
+            repeats = self._repeats(key, modes)
+            return 0 if repeats else self._insert(rules, pace, [(key, modes)], label)
         if self.live.expected is None or key >= self.live.expected:
             return self.append(rules, pace, key, modes, label)
-        return sum(
-            self._insert(rules, pace, start, modes[int(start - key) : int(end - key)], label)
-            for start, end in self.holes(key, key + len(modes))
-        )
+        holes = self.holes(key, key + len(modes))
+        parts = [(start, modes[int(start - key) : int(end - key)]) for start, end in holes]
+        return self._insert(rules, pace, parts, label)
 
     def append(self, rules: ModeRules, pace: Pace, key: float, modes: bytes, label: int) -> int:
         """Add an entry after all the others."""
@@ -156,7 +161,19 @@ class Window:
         """Add a label without a decision: before the entries after `key`, or else after all."""
         end = self.keys[-1] + self.counts[-1] * pace.numbered if self.keys else -inf
         place = max(key - 1e-4, self.floor or -inf)
-        self._insert(rules, pace, min(place, end), b"", label)
+        self._insert(rules, pace, [(min(place, end), b"")], label)
+        self.trim_at -= 1  # it takes room too
+
+    def withdraw_leap(self, rules: ModeRules, pace: Pace, key: float) -> bool:
+        """Drop the last entry if `key` shows its number to be wild, by going on from before it."""
+        if not pace.numbered or len(self.keys) < 2 or self.counts[-1] > WINDOW_MESSAGES:
+            return False
+        end = self.keys[-2] + self.counts[-2]
+        if not end <= key < min(end + WINDOW_CYCLES, self.keys[-1] - WINDOW_CYCLES):
+            return False
+        del self.keys[-1], self.labels[-1], self.modes[len(self.modes) - int(self.counts.pop()) :]
+        self._read_again(rules, pace)
+        return True
 
     def holes(self, start: float, end: float) -> list[tuple[float, float]]:
         """The ranges of cycle numbers from `start` up to `end` that can still be placed."""
@@ -181,13 +198,14 @@ class Window:
         oldest = inf if whole else end - WINDOW_CYCLES
         movable = len(keys) if whole or pace.numbered else len(keys) - WINDOW_MESSAGES
         entries = taken = 0
-        while entries < len(keys) and keys[entries] < oldest:
-            if entries >= movable and len(self.modes) - taken <= _MOST_DECISIONS:
-                break
+        while entries < len(keys):
             key, count = keys[entries], int(counts[entries])
-            if pace.numbered and not whole:
+            full = len(keys) - entries > MOST_ENTRIES or len(self.modes) - taken > MOST_DECISIONS
+            if not full and (key >= oldest or entries >= movable):
+                break
+            if pace.numbered and not whole and key < oldest:
                 after_hole = cursor.expected is not None and key > cursor.expected
-                if after_hole and not pace.fills and key > end - HOLE_CYCLES:
+                if after_hole and not (full or pace.fills) and key > end - HOLE_CYCLES:
                     break
                 count = min(count, int(oldest - key))
             modes = bytes(self.modes[taken : taken + count])
@@ -211,28 +229,35 @@ class Window:
             yield key, bytes(self.modes[start : start + count]), label
             start += count
 
-    def _offset(self, index: int) -> int:
-        return len(self.modes) - int(sum(self.counts[index:]))
-
     def _repeats(self, key: float, modes: bytes) -> bool:
         if self.floor is not None and key < self.floor:
             return True
-        for index in range(bisect_left(self.keys, key), bisect_right(self.keys, key)):
-            start = self._offset(index)
-            if self.modes[start : start + int(self.counts[index])] == modes:
+        first = bisect_left(self.keys, key)
+        start = len(self.modes) - int(sum(self.counts[first:]))
+        for count in map(int, self.counts[first : bisect_right(self.keys, key)]):
+            if self.modes[start : start + count] == modes:
                 return True
+            start += count
         return False
 
-    def _insert(self, rules: ModeRules, pace: Pace, key: float, modes: bytes, label: int) -> int:
-        index = bisect_right(self.keys, key)
-        if index == len(self.keys):
-            return self.append(rules, pace, key, modes, label)
-        start = self._offset(index)
-        self.modes[start:start] = modes
-        self.keys.insert(index, key)
-        self.counts.insert(index, len(modes))
-        self.labels.insert(index, label)
+    def _insert(
+        self, rules: ModeRules, pace: Pace, parts: list[tuple[float, bytes]], label: int
+    ) -> int:
+        """Place the parts of one message, which are in order of key."""
+        if not parts or parts[0][0] >= self.last_key:
+            return sum(self.append(rules, pace, key, modes, label) for key, modes in parts)
+        index = start = 0
+        for key, modes in parts:
+            passed, index = index, bisect_right(self.keys, key)
+            start += int(sum(self.counts[passed:index]))
+            self.modes[start:start] = modes
+            self.keys.insert(index, key)
+            self.counts.insert(index, len(modes))
+            self.labels.insert(index, label)
+        self._read_again(rules, pace)
+        return sum(len(modes) for _, modes in parts)
+
+    def _read_again(self, rules: ModeRules, pace: Pace) -> None:
         self.live = self.settled.copy()
         for entry in self.entries():
             self.live.read(rules, pace, *entry)
-        return len(modes)
