@@ -6,7 +6,6 @@ import shutil
 import signal
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -18,8 +17,6 @@ from mendwatch.service.store import Store
 from tests.support import START
 from tests.support.models import pump
 from tests.support.processes import Client, Daemon, mendwatch, wait_for
-
-SAMPLES = Path(__file__).parent / "stores"
 
 
 def decisions(first, last):
