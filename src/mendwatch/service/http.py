@@ -32,7 +32,6 @@ _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
 }
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
-_PAGE_CHECKS = 500
 _QUIET = logging.Logger("http", logging.CRITICAL)  # aiohttp would log a bad request's token
 
 
@@ -45,6 +44,13 @@ def _token_of(request: web.Request) -> str:
         with suppress(ValueError):
             return b64decode(value).decode().partition(":")[2]
     return request.query.get("token", "")
+
+
+def _count(request: web.Request, name: str, default: int, digits: int) -> int:
+    text = request.query.get(name, str(default))
+    if not (text.isascii() and text.isdigit() and len(text) <= digits):
+        raise web.HTTPBadRequest(text=f"{name} must be a whole number below {10**digits}\n")
+    return int(text)
 
 
 def _json(document: Document) -> web.Response:
@@ -96,7 +102,9 @@ class Server:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if self.token and request.path not in ("/healthz", "/readyz"):
+        # The page's scripts and styles hold no data, and a browser does not pass `?token=` to them.
+        public = request.path in ("/healthz", "/readyz") or "file" in request.match_info
+        if self.token and not public:
             offered = _token_of(request).encode(errors="replace")
             if not hmac.compare_digest(offered, self.token.encode()):
                 raise web.HTTPUnauthorized(headers={"WWW-Authenticate": 'Basic realm="mendwatch"'})
@@ -135,11 +143,9 @@ class Server:
         return web.Response(body=file.read_bytes(), content_type=kind, charset="utf-8")
 
     async def _overview(self, request: web.Request) -> web.Response:
-        source, most = self._source, request.query.get("most", "25")
-        if not (most.isascii() and most.isdigit() and len(most) < 4):
-            raise web.HTTPBadRequest(text="most must be a whole number below 1000\n")
-        choice = Choice(int(most), request.query.get("search", ""))
-        work, total = await source.views.schedule(None, _PAGE_CHECKS)
+        source = self._source
+        choice = Choice(_count(request, "most", 25, digits=3), request.query.get("search", ""))
+        work, total = await source.views.schedule(None, _count(request, "checks", 500, digits=4))
         about = {"time": time.time(), "problem": source.problem, "clock": source.config.clock}
         schedule = {"schedule": {"total": total, "checks": work}}
         return _json(await source.views.overview(choice, True) | schedule | about)

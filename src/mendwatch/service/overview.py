@@ -83,11 +83,11 @@ def _system(system: SystemEngine, wall: float | None, choice: Choice) -> Documen
         "last_seen": float(seen.max(initial=0.0)),
         **_quality(system, -1),
         "overrun_probability": system.overrun(),
-        "rows": [_asset(system, name, trackers[at]) for _, name, at in ranked[: choice.most]],
+        "rows": [asset_row(system, name, trackers[at]) for _, name, at in ranked[: choice.most]],
     }
 
 
-def _asset(system: SystemEngine, name: str, tracker: ModeTracker) -> Document:
+def asset_row(system: SystemEngine, name: str, tracker: ModeTracker) -> Document:
     asset, modes = system.assets[name], system.config.modes
     outlook = system.figures.outlook(name, tracker.confirmed)
     return {

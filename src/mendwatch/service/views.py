@@ -13,7 +13,7 @@ from mendwatch.engine.core import Engine
 from mendwatch.engine.events import Document
 from mendwatch.reliability.chain import Array
 from mendwatch.reliability.horizon import failure_probability
-from mendwatch.service.overview import Choice, overview, standing
+from mendwatch.service.overview import Choice, asset_row, overview, standing
 from mendwatch.service.refresher import Refresher
 
 _TREND_POINTS, _FIRST_STEP, _LAST_STEP = 48, 1800 / 2**10, 1800.0  # it grows to span a day
@@ -30,7 +30,7 @@ class Views(Protocol):
         """The open work of one fleet, or the first so much of all work, and how much there is."""
 
     async def curve(self, system: str, asset: str) -> Document | None:
-        """An asset's R(t), or None if it is not known."""
+        """An asset's R(t) and its row of the overview, or None if it is not known."""
 
 
 class _Sample(NamedTuple):
@@ -70,13 +70,13 @@ class EngineViews:
         engine = self._engine()
         if (owner := engine.systems.get(system)) is None or asset not in owner.assets:
             return None
-        mode = owner.assets[asset].tracker(owner.reading, engine.wall).confirmed
-        figures, config = owner.figures, owner.config
-        mttf = figures.outlook(asset, mode).mttf
+        tracker = owner.assets[asset].tracker(owner.reading, engine.wall)
+        row, mode = asset_row(owner, asset, tracker), tracker.confirmed
+        figures, config, mttf = owner.figures, owner.config, row["mttf_seconds"]
         seconds = np.linspace(0, min(3 * mttf, 1e15) if isfinite(mttf) else 3e7, 41)
         detector = figures.posterior.detector(figures.column(asset))
         failed = await asyncio.to_thread(failure_probability, config.plant, detector, seconds)
-        return {"seconds": seconds.tolist(), "reliability": (1 - failed[mode]).tolist()}
+        return {"seconds": seconds.tolist(), "reliability": (1 - failed[mode]).tolist(), "row": row}
 
     async def keep_trends(self) -> None:
         step, taken = _FIRST_STEP, 0
