@@ -36,6 +36,7 @@ METRICS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
     },
     ("system",): {
         "system_assets mode": ("assets", "Assets in each confirmed mode."),
+        "system_faulty_assets": ("faulty", "Assets whose confirmed mode is not the first."),
         "system_stale_assets": ("stale", "Assets silent for stale_after."),
         "system_lowest_mttf_seconds": ("lowest_mttf_seconds", "The lowest MTTF of any asset."),
         "system_failure_rate_per_second": ("failure_rate_per_second", "The sum of 1 / MTTF."),
@@ -48,7 +49,7 @@ METRICS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
             "overrun_probability",
             "The chance that a wrong stay outlasts its deadline.",
         ),
-        "system_cycles_total": ("cycles", "Decisions received from its present assets."),
+        "system_received_cycles": ("cycles", "Decisions of its assets; retiring one lowers it."),
         "system_missing_cycles": ("missing_cycles", "Their cycles with no decision."),
         "system_last_seen_timestamp_seconds": ("last_seen", "When its last message arrived, or 0."),
     },
@@ -136,12 +137,16 @@ class _Scrape(Collector):
         systems, groups = overview["systems"].items(), overview["redundant"].items()
         return [
             [([name, row["asset"]], row) for name, each in systems for row in each["rows"]],
-            [([name], each) for name, each in systems],
+            [([name], each | {"faulty": _faulty(each)}) for name, each in systems],
             [([name], each) for name, each in overview["fleets"].items()],
             [([name, row["unit"]], row) for name, each in groups for row in each["rows"]],
             [([name], each) for name, each in groups],
             [([], self._health | {"messages": messages, "rejected": rejected})],
         ]
+
+
+def _faulty(system: Document) -> int:
+    return sum(system["assets"][mode] for mode in system["modes"][1:])
 
 
 def _flattened(value: Any) -> list[tuple[list[str], Any]]:
