@@ -72,7 +72,7 @@ function details(row, data, curve) {
   const due = new Date((row.maintenance_due ?? NaN) * 1000);
   return html("tr", { "data-key": "details", class: "details" }, html("td", { colspan: 4 },
     html("figure", {},
-      html("figcaption", {}, html("b", {}, "R(t)"), " The chance of no failure until then"),
+      html("figcaption", {}, html("b", {}, "R(t)"), " The chance of no failure up to that time"),
       curve ? reliabilityChart(curve, curve.row.mttf_seconds) : empty("Waiting for the curve…")),
     facts([
       [`Risk in ${mission}`, chance(row.mission_failure_probability)],

@@ -34,7 +34,7 @@ export function periods(data) {
   // Of a long list, the daemon leaves out the oldest overdue checks of a fleet.
   const omitted = Object.entries(data.fleets).some(([name, fleet]) =>
     fleet.overdue > overdue.filter(({ kind, entry }) => kind === "check" && entry === name).length);
-  const week = `${day(midnight(1))} – ${day(midnight(6))}`;
+  const week = `to ${day(midnight(6))}`;
   return {
     overdue: { title: "Overdue", work: overdue, partial: omitted || loadedUntil === -Infinity },
     today: period("Today", fullDay(now), -Infinity, midnight(1)),
@@ -47,7 +47,7 @@ export const size = ({ work, partial }) => `${count(work.length)}${partial ? "+"
 
 export function checks(data, view) {
   const { checks: all, total } = data.schedule;
-  const clock = data.clock === "wall" ? "" : " “Today” follows the messages’ clock, not the wall’s.";
+  const clock = data.clock === "wall" ? "" : " “Today” goes by the messages’ clock.";
   return [
     heading("Checks", html("span", { class: "actions" },
       html("a", { href: address("schedule.ics") }, "Calendar"),

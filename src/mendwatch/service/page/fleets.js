@@ -38,7 +38,8 @@ function fleet(name, each, now) {
 const warnings = (each) => [
   each.stale && "silent",
   !each.target_reachable && "target out of reach",
-  each.observed && Object.values(each.saturated).some(Boolean) && "check rate at a limit",
+  each.observed && Object.keys(each.saturated).some((state) =>
+    each.saturated[state] && each.check_rate_per_second[state] > 0) && "check rate at its limit",
   each.overdue > 0 && `${plural(each.overdue, "check")} overdue`,
   each.backlog >= 1 && `backlog of ${plural(Math.round(each.backlog), "check")}`,
   each.to_retire > 0 && `${count(each.to_retire)} to retire`,

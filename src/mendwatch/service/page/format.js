@@ -24,9 +24,8 @@ export function duration(seconds) {
 }
 
 export function interval(low, high) {
-  if (low == null || high == null) return `${duration(low)} – ${duration(high)}`;
-  const [name, length] = unitOf(high);
-  return `${number(low / length)} – ${number(high / length)}\u00a0${name}`;
+  const sameUnit = low != null && high != null && unitOf(low) === unitOf(high);
+  return `${sameUnit ? number(low / unitOf(low)[1]) : duration(low)} – ${duration(high)}`;
 }
 
 export function roughly(seconds) {

@@ -40,13 +40,11 @@ function draw() {
   document.querySelector("main").hidden = false;
 }
 
-async function curveOf(key) {
+// A curve that cannot be had, as of a retired asset, does not make the rest stale.
+function curveOf(key) {
   if (!key) return null;
   const [system, asset] = JSON.parse(key);
-  return get("page/curve", { system, asset }).catch((error) => {
-    if (error.status === 404) return null; // it has been retired
-    throw error;
-  });
+  return get("page/curve", { system, asset }).catch(() => null);
 }
 
 async function refresh() {

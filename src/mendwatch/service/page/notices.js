@@ -1,4 +1,4 @@
-// Says when the figures cannot be trusted. A screen reader speaks each change, so nothing here ticks.
+// Says when the figures cannot be trusted. Screen readers speak each change, so no notice ticks.
 
 import { html } from "./dom.js";
 import { instant, plural } from "./format.js";
@@ -31,6 +31,9 @@ export function notices(data, failure) {
 }
 
 export function updated(data, failure) {
-  const [tone, word] = failure ? ["bad", "Offline"] : data.problem ? ["bad", "Not ready"] : ["good", "Live"];
-  return [html("span", { class: `light ${tone}` }, word), data && instant(data.time * 1000)];
+  const trouble = failure ? "Offline" : data.problem && "Not ready";
+  return [
+    html("span", { class: trouble ? "light bad" : "light good" }, trouble || "Live"),
+    data && instant(data.time * 1000),
+  ];
 }

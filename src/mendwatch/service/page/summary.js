@@ -11,11 +11,12 @@ const tile = (section, title, figure, note, bad = false) =>
 
 export function summary(data) {
   const { overdue, today } = periods(data);
+  const scheduled = `of ${count(data.schedule.total)} open`;
   return [
     assetTiles(Object.values(data.systems)),
     unitTile(Object.values(data.redundant)),
-    tile("checks", "Due today", size(today), `of ${count(data.schedule.total)} scheduled`),
-    tile("checks", "Overdue", size(overdue), "checks and repairs", overdue.work.length > 0),
+    tile("checks", "Due today", size(today), scheduled),
+    tile("checks", "Overdue", size(overdue), scheduled, overdue.work.length > 0),
   ];
 }
 
@@ -24,15 +25,16 @@ function assetTiles(systems) {
   const faulty = total - sum(systems.map((each) => each.assets[each.modes[0]]));
   const lowest = Math.min(...systems.map((each) => each.lowest_mttf_seconds ?? Infinity));
   return total > 0 && [
-    tile("assets", "Confirmed faults", count(faulty), `of ${plural(total, "asset")}`, faulty > 0),
-    tile("assets", "Lowest MTTF", duration(isFinite(lowest) ? lowest : null), "mean time to failure"),
+    tile("assets", "With a fault", count(faulty), `of ${plural(total, "asset")}`, faulty > 0),
+    tile("assets", "Lowest MTTF", duration(isFinite(lowest) ? lowest : null), "of any asset"),
   ];
 }
 
 function unitTile(groups) {
   const total = sum(groups.flatMap((each) => Object.values(each.units)));
   const held = sum(groups.map(({ units }) => units.failed + units.overdue));
-  return total > 0 && tile("units", "No dispatch", count(held), `of ${plural(total, "unit")}`, held > 0);
+  return total > 0 &&
+    tile("units", "Not to dispatch", count(held), `of ${plural(total, "unit")}`, held > 0);
 }
 
 export function messages({ messages: { accepted, duplicate }, rejected }) {

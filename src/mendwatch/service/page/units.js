@@ -49,7 +49,8 @@ function unit(row) {
     html("th", { scope: "row", class: "name" },
       html("bdi", {}, row.unit),
       small(row.group, faults && ` · ${faults} failed`)),
-    html("td", { class: "figure wide" }, row.status === "failed" ? "–" : duration(row.mttf_seconds)),
+    html("td", { class: "figure wide" },
+      row.status === "failed" ? "–" : duration(row.mttf_seconds)),
     html("td", { class: "dispatch" },
       badge(...STATUSES[row.status]),
       !isNaN(due) && small(`by ${moment(due)}`)));
