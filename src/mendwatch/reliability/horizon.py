@@ -47,8 +47,6 @@ def invert(function: Callable[[Array], Array], cycles: Array, terms: int | None 
 
 
 def _invert_band(function: Callable[[Array], Array], cycles: Array, fixed: int | None) -> Array:
-    from scipy.special import betainc
-
     top = max(float(cycles.max()), 1.0)
     log_r = np.log(_ALIASING) / (2 * top)
     terms = fixed or (_EXACT_CYCLES if top <= _EXACT_CYCLES else 128)
@@ -59,7 +57,7 @@ def _invert_band(function: Callable[[Array], Array], cycles: Array, fixed: int |
         if terms >= top:
             weights = np.where((k == 0) | (k == top), 0.5, 1.0)
         else:
-            weights = np.append(0.5, betainc(k[1:], terms + 1 - k[1:], 0.5))
+            weights = np.append(0.5, _binomial_tail(terms)[1:])
         turns = weights[:, None] * np.exp(-1j * np.pi * np.outer(k, cycles / top))
         return np.asarray((values[..., : len(k)] @ turns).real * np.exp(-log_r * cycles) / top)
 
@@ -72,6 +70,18 @@ def _invert_band(function: Callable[[Array], Array], cycles: Array, fixed: int |
         if np.allclose(result, summed(terms * 2 // 3), rtol=_TOLERANCE, atol=_TOLERANCE):
             return result
         terms *= 2
+
+
+def _binomial_tail(tosses: int) -> Array:
+    """The chance of at least k heads, by k. Importing scipy for it would slow every start.
+
+    >>> _binomial_tail(3).round(12).tolist()
+    [1.0, 0.875, 0.5, 0.125]
+    """
+    k = np.arange(tosses)
+    log_ways = np.append(0.0, np.log((tosses - k) / (k + 1)).cumsum())
+    tail = np.exp(log_ways - log_ways.max()).cumsum()[::-1]
+    return np.asarray(tail / tail[0])
 
 
 def whole_cycles(plant: Plant, seconds: ArrayLike) -> Array:
