@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow drill lint
 
 demo: .venv/all
 	$(BIN)/mendwatch demo $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 3 $(ARGS)
+	$(BIN)/pytest -q -n 3 -m 'not slow' $(ARGS)
+
+test-slow: .venv/dev
+	$(BIN)/pytest -q -n 3 -m slow $(ARGS)
+
+drill: .venv/dev
+	$(BIN)/python -m tests.drill $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -78,6 +78,7 @@ def test_mistakes_are_named(run, name, text, words):
     assert words in result.stderr
 
 
+@pytest.mark.slow
 def test_the_worked_example():
     command = [sys.executable, ROOT / "examples" / "balancer.py", "--lives=30", "--runs=50"]
     report = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout

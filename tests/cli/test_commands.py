@@ -1,5 +1,8 @@
 import json
 import re
+import signal
+import subprocess
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -7,8 +10,8 @@ from click.testing import CliRunner
 from mendwatch.cli import main
 from tests.support import DAY, EXAMPLES, real_data
 from tests.support.models import pump
-from tests.support.processes import mendwatch
 from tests.support.real import RIG
+from tests.support.reference import detector_decisions
 
 
 def run(*arguments):
@@ -16,11 +19,20 @@ def run(*arguments):
 
 
 def test_the_demo_shows_a_fault_a_falling_mttf_and_a_schedule(tmp_path):
-    result = mendwatch("demo", "--for", "7s", cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    for words in "fault confirmed", "MTTF falls", "checks scheduled":
-        assert words in result.stdout
+    awaited = {"fault confirmed", "MTTF falls", "checks scheduled"}
+    command = [sys.executable, "-m", "mendwatch", "demo", "--for", "60s"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as demo:
+        while awaited and (line := demo.stdout.readline()):
+            awaited = {words for words in awaited if words not in line}
+        demo.send_signal(signal.SIGINT)
+        demo.communicate(timeout=60)
+    assert (awaited, demo.returncode) == (set(), 0)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_demo_stops_when_its_time_is_up():
+    result = run("demo", "--for", "0.1s")
+    assert result.exit_code == 0 and "Status page" in result.stdout
 
 
 def test_evaluate():
@@ -54,6 +66,7 @@ def test_replay_names_the_line_of_a_bad_row_and_goes_on(tmp_path):
     assert "2 accepted" in result.stdout and "[b]p1" in result.stdout
 
 
+@pytest.mark.slow
 def test_replay_reports_on_a_real_detector(tmp_path):
     (tmp_path / "rig.yaml").write_text(RIG)
     result = run("replay", tmp_path / "rig.yaml", real_data("skab/isolation-forest.csv"))
@@ -84,6 +97,17 @@ def test_replay_gives_a_redundant_unit_its_deadline(tmp_path):
     assert "deferred" in result.stdout and "2026-01-09" in result.stdout
 
 
+def test_tune_and_replay_draw_their_pictures(tmp_path):
+    (tmp_path / "site.yaml").write_text(pump().replace("20s", "4s"))
+    modes = detector_decisions([[0.9, 0.1], [0.4, 0.6]], 2, 1500, seed=1)
+    (tmp_path / "log.csv").write_text("mode\n" + "".join(f"{mode}\n" for mode in modes))
+    for command in "tune", "replay":
+        run(command, tmp_path / "site.yaml", tmp_path / "log.csv", "--plot", tmp_path)
+    drawn = {path.name for path in tmp_path.glob("*.png")}
+    assert drawn >= {"pump-tuning.png", "pump-stays-healthy-worn.png"}
+
+
+@pytest.mark.slow
 def test_tune_and_replay_draw_a_real_detector(tmp_path):
     (tmp_path / "rig.yaml").write_text(RIG)
     arguments = tmp_path / "rig.yaml", real_data("skab/t2-q.csv"), "--json", "--plot", tmp_path
@@ -96,6 +120,7 @@ def test_tune_and_replay_draw_a_real_detector(tmp_path):
     ).exists()
 
 
+@pytest.mark.slow
 def test_init_then_replay_gives_a_real_fleet_a_named_plan_and_its_rates(tmp_path):
     events, config = real_data("metro/escalator-events.csv.gz"), tmp_path / "metro.yaml"
     config.write_text(run("init", events, "--name", "metro").stdout)

@@ -88,6 +88,7 @@ def test_causes_part_checks_from_failures(tmp_path):
     assert fleet.failed == ["shop"]
 
 
+@pytest.mark.slow
 def test_the_escalators_rates():
     fleet = estimate(real_data("metro/escalator-events.csv.gz"))
     assert fleet.transitions["ON"]["BROKEN"] * DAY == pytest.approx(0.11431, rel=1e-4)

@@ -1,4 +1,5 @@
 import json
+import time
 
 import pytest
 from click.testing import CliRunner
@@ -6,7 +7,7 @@ from click.testing import CliRunner
 from mendwatch.cli import main
 from tests.support import EXAMPLES
 from tests.support.models import pump, pumps
-from tests.support.processes import Daemon, free_port, mendwatch
+from tests.support.processes import Client, Daemon, free_port
 
 FLEETS = EXAMPLES / "fleets.yaml"
 
@@ -48,9 +49,14 @@ def test_a_mistake_is_named(options, words):
 def test_published_traffic_is_accepted_and_crews_obey_the_schedule(tmp_path, mosquitto, own):
     models = pump() + pumps() + (EXAMPLES / "redundant.yaml").read_text()
     daemon = own(Daemon(tmp_path / "site", models, mosquitto, mqtt="prefix: a/b")).start()
-    result = mendwatch("simulate", daemon.config, "--publish", "--speed=40000", "--for=1d")
-    assert result.returncode == 0, result.stderr
-    sent = int(result.stderr.split()[-2].replace(",", ""))
+    # A schedule is ready beforehand, so that the crew does not depend on the daemon's speed.
+    first = {"time": time.time(), "counts": {"stored": 220, "working": 700, "maintenance": 80}}
+    client = own(Client(daemon.port, prefix="a/b"))
+    client.send("fleets/pumps", first)
+    client.expect("fleets/pumps/schedule", lambda schedule: schedule["checks"])
+    result = simulate(daemon.config, "--publish", "--devices=1000", "--speed=40000", "--for=1d")
+    assert result.exit_code == 0, result.stderr
+    sent = 1 + int(result.stderr.split()[-2].replace(",", ""))
     state = daemon.state_after(sent)
     assert state["messages"] == {"accepted": sent, "duplicate": 0, "rejected": 0}
     assert len(state["systems"]["pump"]["assets"]) == len(state["redundant"]["pair"]["units"]) == 3

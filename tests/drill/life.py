@@ -1,7 +1,4 @@
-"""One life of the real daemon, wrapped so that it kills itself where the file `order` says.
-
-Lives are forked from a process that has imported this module, and with it all that they need.
-"""
+"""One life of the real daemon, wrapped so that it kills itself where the file `order` says."""
 
 import asyncio
 import json
@@ -19,7 +16,6 @@ from mendwatch.service.store import Store
 
 def live(config, relay_port, seed):
     folder, rng = config.parent, random.Random(seed)
-    os.dup2(os.open(folder / "log", os.O_WRONLY | os.O_APPEND | os.O_CREAT), 2)
     engine = None
 
     def due(moment):

@@ -1,11 +1,9 @@
 """A round: one stream through an undisturbed daemon, and then through a disturbed one."""
 
 import json
-import multiprocessing
 import os
 import random
 import signal
-import threading
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
@@ -15,6 +13,7 @@ from tests.drill.life import live
 from tests.drill.stream import MODELS, stream
 from tests.drill.wire import Listener, Relay, Sender
 from tests.support import assert_close
+from tests.support.forks import Fork
 from tests.support.processes import Daemon, Mosquitto, wait_for
 
 INSIDE = ["before commit", "before acknowledgement", "before publication", "in a snapshot"]
@@ -24,9 +23,6 @@ MISHAPS = {
     "embedded": ["connection cut", "broker killed", "broker restarted"],
 }
 _MESSAGES_EACH = 80
-_forks = multiprocessing.get_context("forkserver")
-_forks.set_forkserver_preload(["tests.drill.rounds", "scipy.stats", "scipy.optimize"])
-_reaping = threading.Lock()  # multiprocessing reads a child's exit code without one
 
 
 class Site(ExitStack):
@@ -115,21 +111,18 @@ class Site(ExitStack):
     def _revive(self):
         if self._dead():
             arguments = self.daemon.config, self.relay.port, self.rng.random()
-            with _reaping:
-                self.life = _forks.Process(target=live, args=arguments)
-                self.life.start()
+            self.life = Fork(self.folder / "log", live, *arguments)
 
     def _dead(self):
-        with _reaping:
-            return self.life is None or not self.life.is_alive()
+        return self.life is None or self.life.poll() is not None
 
     def _await_death(self):
         wait_for(self._dead)
-        assert self.life.exitcode == -signal.SIGKILL, self.daemon.log
+        assert self.life.poll() == -signal.SIGKILL, self.daemon.log
 
     def _kill(self):
         if not self._dead():
-            self.life.kill()
+            self.life.send_signal(signal.SIGKILL)
             self._await_death()
 
     def _end_broker(self, how):

@@ -29,10 +29,16 @@ def close_the_loop(bench, shares, days, failures=1.0, size=2000):
 
 @pytest.mark.parametrize("policy", ["adaptive", "papers"])
 @pytest.mark.parametrize(
-    "shares", [(0.5, 0.3, 0.2), (0.02, 0.9, 0.08), (0.9, 0.02, 0.08), (0.01, 0.01, 0.98)]
+    "shares",
+    [
+        (0.02, 0.9, 0.08),
+        (0.01, 0.01, 0.98),
+        pytest.param((0.5, 0.3, 0.2), marks=pytest.mark.slow),
+        pytest.param((0.9, 0.02, 0.08), marks=pytest.mark.slow),
+    ],
 )
 def test_the_fleet_reaches_its_target_from_each_region(policy, shares):
-    bench = Bench(pumps(control=f"{{policy: {policy}}}"))
+    bench = Bench(pumps(control=f"{{policy: {policy}}}", schedule_horizon="1d"))
     history = close_the_loop(bench, shares, days=70)
     assert history[-120:].mean(axis=0) == pytest.approx([0.22, 0.70, 0.08], abs=0.015)
     assert bench.fleet()["reinitializations"] <= 1
@@ -40,7 +46,7 @@ def test_the_fleet_reaches_its_target_from_each_region(policy, shares):
 
 @pytest.mark.parametrize("policy", ["adaptive", "papers"])
 def test_wrong_rates_cause_reinitializations(policy):
-    bench = Bench(pumps(control=f"{{policy: {policy}}}"))
+    bench = Bench(pumps(control=f"{{policy: {policy}}}", schedule_horizon="1d"))
     close_the_loop(bench, (0.22, 0.7, 0.08), days=70, failures=4)
     assert bench.fleet()["reinitializations"] >= 3
 

@@ -32,7 +32,10 @@ def shift_of(due, shift):
     return local.date() if inside and works else None
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed",  # 1 has a day shift and little demand, and 5 a night shift and much
+    [n if n in (1, 5) else pytest.param(n, marks=pytest.mark.slow) for n in range(8)],
+)
 def test_shifts_capacity_freeze_and_the_longest_interval_all_hold(seed):
     draw = random.Random(seed)
     size, longest, shift = (

@@ -52,6 +52,11 @@ def coverage(family, runs, stays=300):
     return covered / runs
 
 
+def test_the_interval_mostly_covers_the_true_mttf():
+    assert np.mean([coverage(family, 4) for family in LAWS]) >= 0.75
+
+
+@pytest.mark.slow
 def test_the_interval_covers_the_true_mttf_nine_times_in_ten():
     assert 0.85 <= np.mean([coverage(family, 134) for family in LAWS]) <= 0.95
 

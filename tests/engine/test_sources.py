@@ -6,8 +6,9 @@ from mendwatch.config import ConfigError, parse
 from mendwatch.engine.events import Rejected
 from mendwatch.engine.routes import Router
 from tests.support import DAY, EXAMPLES, START
+from tests.support.histories import run
 from tests.support.models import Bench, pump, pumps
-from tests.support.processes import Client, Daemon, mendwatch
+from tests.support.processes import Client, Daemon
 
 MAPPED = EXAMPLES / "mapped.yaml"
 SAMPLE = "plant/3/pump-7/diag", '{"status": {"code": "E12"}, "ts": 1766310000123}'
@@ -28,11 +29,11 @@ def test_a_sender_works_unchanged_over_a_broker(tmp_path, own, mosquitto):
 
 
 def test_check_shows_how_a_sample_is_read():
-    shown = mendwatch("check", MAPPED, "--topic", SAMPLE[0], "--payload", SAMPLE[1], "--json")
+    shown = run("check", MAPPED, "--topic", SAMPLE[0], "--payload", SAMPLE[1], "--json")
     wanted = {"asset": "pump-7", "modes": ["worn"], "time": "2025-12-21T09:40:00.123Z"}
     assert json.loads(shown.stdout).items() >= wanted.items()
-    refused = mendwatch("check", MAPPED, "--topic", SAMPLE[0], "--payload", '{"code": "OK"}')
-    assert refused.returncode == 2 and "status.code, which gives mode" in refused.stderr
+    refused = run("check", MAPPED, "--topic", SAMPLE[0], "--payload", '{"code": "OK"}')
+    assert refused.exit_code == 2 and "status.code, which gives mode" in refused.stderr
 
 
 @pytest.mark.parametrize(

@@ -157,6 +157,7 @@ def test_records_with_next_to_nothing_give_finite_forecasts(fleet_rate):
         assert (result.low <= result.high).all()
 
 
+@pytest.mark.slow
 def test_escalators():
     fleet = read(real_data("metro/escalator-events.csv.gz"))
     for failed in FAILURES.values():

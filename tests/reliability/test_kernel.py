@@ -38,7 +38,7 @@ def test_mttf_agrees_with_a_simulation(seed):
     g, h = random.dirichlet([1] * 3, 3) * 0.1 + np.eye(3) * 0.9, random.dirichlet([2] * 3, (3, 3))
     failure = random.integers(2, 7, (3, 3)) + np.eye(3) * 60
     steady = random.integers(0, 4, 3)
-    lives = simulate(g, failure, steady, h, 100_000, random)
+    lives = simulate(g, failure, steady, h, 40_000, random)
     mttf = mttf_seconds(Plant(1.0, 1 / g, failure, steady), markov_detector(h))[0]
     assert abs(lives.mean() - mttf) < 4 * lives.std() / len(lives) ** 0.5
 

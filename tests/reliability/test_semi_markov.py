@@ -144,7 +144,7 @@ def three_modes(strict):
     return Plant(1.0, FAULTS, FAILURE, 1, strict), detector
 
 
-@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("strict", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_every_solver_agrees_with_a_simulation(strict):
     plant, detector = three_modes(strict)
     lives, _, at_20 = simulate(strict, np.full(3, NEVER))

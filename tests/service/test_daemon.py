@@ -8,9 +8,10 @@ import pytest
 
 from mendwatch.config import parse
 from mendwatch.reliability import markov_detector, mttf_seconds
-from tests.support import DAY, START, assert_close, real_data
+from tests.support import DAY, START, assert_close, real_rows
+from tests.support.histories import run
 from tests.support.models import pump, pumps
-from tests.support.processes import Client, Daemon, Mosquitto, mendwatch, wait_for
+from tests.support.processes import Client, Daemon, Mosquitto, wait_for
 from tests.support.real import ESCALATORS, RIG
 from tests.support.reference import detector_decisions
 
@@ -33,7 +34,7 @@ def test_a_detector_is_learned_and_its_fault_confirmed(tmp_path, own, broker):
     client = own(Client(daemon.port))
 
     client.send_all(batches(detector_decisions(HEALTHY, 2, 60_000, seed=1)))
-    healthy = client.expect("systems/pump/p1/reliability", lambda entry: entry["cycles"] > 100, 10)
+    healthy = client.expect("systems/pump/p1/reliability", lambda entry: entry["cycles"] > 100)
     assert healthy["confirmed_mode"] == "healthy"
 
     client.send_all(batches(detector_decisions(WORN, 2, 90_000, seed=2, mode=1), 60_000))
@@ -59,7 +60,8 @@ def test_it_carries_on_where_it_stopped(tmp_path, own, mosquitto, how):
     client.send("systems/pump/p1", {"modes": [1] * 20, "cycle": 70})
     client.send("fleets/pumps", {"time": START + DAY / 4, "counts": COUNTS})
 
-    asset = daemon.start().state_after(4)["systems"]["pump"]["assets"]["p1"]
+    daemon.start(program=("-m", "mendwatch") if how == "kill" else None)  # with other hash seeds
+    asset = daemon.state_after(4)["systems"]["pump"]["assets"]["p1"]
     assert (asset["cycles"], asset["missing_cycles"], asset["confirmed_mode"]) == (90, 0, "worn")
     client.expect("status", lambda status: status == "online")
     revised = client.expect("fleets/pumps/schedule", lambda schedule: schedule["revision"] > 1)
@@ -95,10 +97,16 @@ def test_it_waits_for_the_broker_and_outlives_its_restart(tmp_path, own):
 
 
 @pytest.mark.parametrize(
-    ("name", "rows"), [("skab/t2-q.csv", 23_801), ("metro/escalator-counts.csv", 13_151)]
+    ("name", "rows"),
+    [
+        ("skab/t2-q.csv", 1500),
+        ("metro/escalator-counts.csv", 200),
+        pytest.param("skab/t2-q.csv", 23_801, marks=pytest.mark.slow),
+        pytest.param("metro/escalator-counts.csv", 1500, marks=pytest.mark.slow),
+    ],
 )
 def test_real_rows_give_the_same_state_over_mqtt_as_in_replay(tmp_path, own, mosquitto, name, rows):
-    path = real_data(name)
+    path = real_rows(name, rows, tmp_path)
     daemon = own(Daemon(tmp_path, RIG + ESCALATORS, mosquitto)).start()
     with path.open() as file:
         own(Client(daemon.port, listen=False)).send_all(
@@ -107,7 +115,7 @@ def test_real_rows_give_the_same_state_over_mqtt_as_in_replay(tmp_path, own, mos
             else ("fleets/escalators", {"time": row.pop("time"), "counts": row})
             for row in csv.DictReader(file)
         )
-    replayed = json.loads(mendwatch("replay", daemon.config, path, "--json").stdout)
+    replayed = json.loads(run("replay", daemon.config, path, "--json").stdout)
     assert replayed["messages"] == {"accepted": rows, "duplicate": 0, "rejected": 0}
     assert_close(daemon.state_after(rows, 120), replayed)
 

@@ -15,8 +15,9 @@ from mendwatch.service.durable import DurableEngine
 from mendwatch.service.errors import ServiceError
 from mendwatch.service.store import Store
 from tests.support import START
+from tests.support.histories import run
 from tests.support.models import pump
-from tests.support.processes import Client, Daemon, mendwatch, wait_for
+from tests.support.processes import Client, Daemon, wait_for
 
 
 def decisions(first, last):
@@ -138,10 +139,10 @@ def test_reload_backup_and_one_process_for_each_folder(tmp_path, own, mosquitto)
     )
     assert after["cycles"] == 50
 
-    second = mendwatch("run", daemon.config)
-    assert second.returncode == 2 and "another mendwatch is using" in second.stderr
+    second = run("run", daemon.config)
+    assert second.exit_code == 2 and "another mendwatch is using" in second.stderr
 
-    assert mendwatch("backup", daemon.config, tmp_path / "copy.db").returncode == 0
+    assert run("backup", daemon.config, tmp_path / "copy.db").exit_code == 0
     (tmp_path / "restored").mkdir()
     shutil.copy(tmp_path / "copy.db", tmp_path / "restored" / "mendwatch.db")
     with closing(Store(tmp_path / "restored")) as store:
@@ -162,12 +163,12 @@ def test_a_topic_that_is_edited_is_no_longer_subscribed_to(tmp_path, own, mosqui
 def test_a_history_is_loaded_and_then_its_assets_are_retired(tmp_path, own, mosquitto):
     daemon = own(Daemon(tmp_path, pump(), mosquitto))
     (tmp_path / "log.csv").write_text("asset,mode\n" + "p1,0\np2,0\np3,0\n" * 5)
-    assert mendwatch("replay", daemon.config, tmp_path / "log.csv", "--save").returncode == 0
-    assert "Retired p3" in mendwatch("retire", daemon.config, "p3").stdout
+    assert run("replay", daemon.config, tmp_path / "log.csv", "--save").exit_code == 0
+    assert "Retired p3" in run("retire", daemon.config, "p3").stdout
 
     client = own(Client(daemon.port))
     assert cycles(daemon.start().state()) == 5
     client.expect("systems/pump/p2/mode")
-    assert "running daemon" in mendwatch("retire", daemon.config, "p2").stdout
+    assert "running daemon" in run("retire", daemon.config, "p2").stdout
     client.expect("systems/pump/p2/mode", lambda document: document == "")
     assert list(daemon.state()["systems"]["pump"]["assets"]) == ["p1"]

@@ -14,6 +14,7 @@ from tests.support.models import pumps
 
 PUMPS = parse(pumps()).fleets["pumps"]
 MORE_FAILURES = Scenario(2000, 160 * DAY, DAY / 4, (Change(10 * DAY, 1, 2, 2.5),))
+HARDER = {"bare": True}, {"crew": "random"}, {"crew": "even", "bare": True}
 
 
 def error(policy, **changed):
@@ -34,7 +35,7 @@ def test_fixed_rates_settle_where_the_chain_does(offset):
 
 
 @pytest.mark.parametrize(
-    "case", [{}, {"bare": True}, {"crew": "random"}, {"crew": "even", "bare": True}], ids=str
+    "case", [{}, *(pytest.param(case, marks=pytest.mark.slow) for case in HARDER)], ids=str
 )
 def test_the_defaults_leave_at_most_a_quarter_of_that_error(offset, case):
     assert error("adaptive", **case) <= offset / 4

@@ -1,7 +1,9 @@
 """What several test modules share."""
 
+import gzip
 import os
 import shutil
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -25,6 +27,14 @@ def real_data(name):
     path = Path(os.environ.get("MENDWATCH_TEST_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
         pytest.skip(f"{name} is absent; set MENDWATCH_TEST_DATA to the folder that holds it")
+    return path
+
+
+def real_rows(name, rows, folder):
+    """A copy, in `folder`, of the header and the first rows of a file of real data."""
+    source, path = real_data(name), folder / Path(name).name.removesuffix(".gz")
+    with (gzip.open if source.suffix == ".gz" else open)(source, "rb") as file:
+        path.write_bytes(b"".join(islice(file, 1 + rows)))
     return path
 
 

@@ -21,6 +21,7 @@ fleets:
     transitions: {working: {broken: 0.1/d}, broken: {working: 1/d}}
     checks: {from: [working], to: broken}
     target: {check_every: {working: 30d}}
+    schedule_horizon: 1d
 """
 )
 

@@ -14,19 +14,23 @@ import urllib.request
 from paho.mqtt import client as paho
 
 from tests.support import tool
+from tests.support.forks import Fork, run_command
 
 
 def free_port():
+    """A port that the system gives to nobody else for a minute, though a server can take it."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+        with socket.create_connection(address := probe.getsockname()):
+            probe.accept()[0].close()  # closing first leaves the port in TIME_WAIT
+        return address[1]
 
 
 def wait_for(condition, seconds=30):
-    """The first true value of `condition`."""
-    deadline = time.monotonic() + seconds
+    """The first true value of `condition`, which is asked less often as the wait grows."""
+    deadline, pause = time.monotonic() + seconds, 0.01
     while not (value := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
+        time.sleep(pause := min(1.3 * pause, 0.2))
     return value
 
 
@@ -87,10 +91,14 @@ class Daemon(Process):
     def configure(self, models):
         self.config.write_text(self._head + models)
 
-    def start(self, ready=True, program=("-m", "mendwatch"), **options):
-        with (self.folder / "log").open("a") as log:
-            command = [sys.executable, *program, "run", self.config]
-            self.process = subprocess.Popen(command, stderr=log, **options)
+    def start(self, ready=True, program=None, **options):
+        """A fork, unless a `program` or an option of Popen asks for a new interpreter."""
+        if program or options:
+            with (self.folder / "log").open("a") as log:
+                command = [sys.executable, *(program or ["-m", "mendwatch"]), "run", self.config]
+                self.process = subprocess.Popen(command, stderr=log, **options)
+        else:
+            self.process = Fork(self.folder / "log", run_command, "run", self.config)
         wait_for(lambda: self._answers("/readyz" if ready else "/healthz"))
         return self
 
@@ -135,8 +143,8 @@ class Daemon(Process):
 class Client:
     """Publishes inputs, and keeps every output that it hears."""
 
-    def __init__(self, port, listen=True, prepare=None):
-        self.heard, self.latest = [], {}
+    def __init__(self, port, listen=True, prepare=None, prefix="mendwatch"):
+        self.heard, self.latest, self._prefix = [], {}, prefix
         subscribed = threading.Event()
         self.paho = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self.paho.reconnect_delay_set(0.1, 0.5)
@@ -145,7 +153,7 @@ class Client:
             if listen
             else ["-"]
         )
-        filters = [(f"mendwatch/{topic}", 1) for topic in topics]
+        filters = [(f"{prefix}/{topic}", 1) for topic in topics]
         self.paho.on_connect = lambda client, *_: client.subscribe(filters)
         self.paho.on_subscribe = lambda *_: subscribed.set()
         self.paho.on_message = self._hear
@@ -156,14 +164,14 @@ class Client:
         assert subscribed.wait(20)
 
     def _hear(self, _client, _data, message):
-        topic, text = message.topic.removeprefix("mendwatch/"), message.payload.decode()
+        topic, text = message.topic.removeprefix(f"{self._prefix}/"), message.payload.decode()
         document = json.loads(text) if text.startswith("{") else text
         self.heard.append((topic, document))
         self.latest[topic] = document
 
     def send(self, topic, payload, retain=False):
         data = payload if isinstance(payload, bytes) else json.dumps(payload)
-        return self.paho.publish(f"mendwatch/in/{topic}", data, qos=1, retain=retain)
+        return self.paho.publish(f"{self._prefix}/in/{topic}", data, qos=1, retain=retain)
 
     def send_all(self, messages):
         for number, (topic, payload) in enumerate(messages):

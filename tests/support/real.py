@@ -22,4 +22,5 @@ fleets:
     checks: {from: ON, to: INSPECTION}
     failed: [BROKEN]
     target: {check_every: {ON: 23d}}
+    schedule_horizon: 2d
 """
