@@ -45,6 +45,9 @@ FLAGS = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--disable-dev-shm-usage",
+    "--disable-software-rasterizer",  # these two save processor time
+    "--disable-features=BackForwardCache,RenderDocument,SpareRendererForSitePerProcess,"
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton",
     *["--no-sandbox"] * (os.geteuid() == 0),
 ]
 
@@ -54,6 +57,7 @@ class Browser(Process):
 
     def __init__(self):
         self._port, self._session = free_port(), ""
+        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
     def start(self):
         options = {"binary": tool("chromium"), "args": FLAGS}
@@ -73,9 +77,8 @@ class Browser(Process):
     def call(self, path, method="POST", **body):
         url = f"http://127.0.0.1:{self._port}/session{self._session}{path}"
         request = urllib.request.Request(url, json.dumps(body).encode(), method=method)
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with opener.open(request, timeout=60) as reply:
+            with self._opener.open(request, timeout=60) as reply:
                 return json.load(reply)["value"]
         except urllib.error.HTTPError as error:
             raise AssertionError(json.load(error)["value"]["message"]) from None
@@ -179,15 +182,13 @@ def daemon(tmp_path_factory):
 
 @pytest.fixture
 def page(browser, daemon):
-    browser.call("/url", url="about:blank")
-    browser.complaints()
     browser.resize(1280)
     browser.open(f"{daemon.url}?token={TOKEN}")
     yield browser
     assert browser.complaints() == []
 
 
-def test_assets_and_units_come_worst_first_and_their_ids_stay_text(page, daemon):
+def test_figures_order_and_search_with_ids_that_stay_text(page, daemon):
     names = page.texts(ASSETS)
     assert (names[0], set(names[1:])) == ("z-worn", {"a-sound", MARKUP})
     worn = json.loads(fetch(daemon, "/api/state"))["systems"]["pump"]["assets"]["z-worn"]
@@ -199,11 +200,14 @@ def test_assets_and_units_come_worst_first_and_their_ids_stay_text(page, daemon)
     assert page.texts("#units .badge") == ["failed", "repair overdue", "repair deferred"]
     assert page.texts("main img") == page.texts("#notices p") == []
 
-
-def test_a_fleet_stands_against_its_target_or_says_that_it_waits(page):
     shares = page.texts("#fleets tbody .figure:not(.wide)")
     assert shares == ["20.0%", "22.0%", "75.0%", "70.0%", "5.0%", "8.0%"]
     assert page.texts("[data-key=turbines] .empty")[0].startswith("No devices yet")
+
+    page.type("#search", "<IMG")
+    page.expect(".column bdi", [MARKUP, MARKUP])
+    page.type("#search", "<b>")
+    page.expect("#assets .empty", ["No asset has “<b>” in its id."])
 
 
 def test_the_printed_checks_are_the_weeks_by_the_messages_clock(page, daemon):
@@ -256,18 +260,9 @@ def test_an_open_curve_fits_a_phone_and_outlasts_a_change_of_order(page, daemon)
     wait_for(lambda: overview(daemon)["systems"]["pump"]["matching"] == 3)
 
 
-def test_search_finds_assets_and_units_or_says_that_it_does_not(page):
-    page.type("#search", "<IMG")
-    page.expect(".column bdi", [MARKUP, MARKUP])
-    page.type("#search", "<b>")
-    page.expect("#assets .empty", ["No asset has “<b>” in its id."])
-
-
-def test_it_works_with_a_password_and_under_a_proxys_path(page, daemon):
+def test_it_works_with_a_password_and_under_a_proxys_path(browser, daemon):
     assert daemon.get("/page/main.js")[0] == 200
     assert {daemon.get(path)[0] for path in ("/", "/page/overview", "/page/curve")} == {401}
-    page.open(daemon.url.replace("//", f"//anyone:{TOKEN}@"))
-    assert page.texts(ASSETS)[0] == "z-worn"
 
     class Proxy(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -279,11 +274,12 @@ def test_it_works_with_a_password_and_under_a_proxys_path(page, daemon):
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
         threading.Thread(target=proxy.serve_forever, args=[0.05], daemon=True).start()
-        page.open(f"http://127.0.0.1:{proxy.server_port}/plant/?token={TOKEN}")
-        names = page.texts(ASSETS)
-        page.call("/url", url="about:blank")
+        browser.open(f"http://127.0.0.1:{proxy.server_port}/plant/?token={TOKEN}")
+        proxied = browser.texts(ASSETS)
+        browser.open(daemon.url.replace("//", f"//anyone:{TOKEN}@"))
         proxy.shutdown()
-    assert names[0] == "z-worn"
+    assert proxied[0] == browser.texts(ASSETS)[0] == "z-worn"
+    assert browser.complaints() == []
 
 
 def test_it_says_when_the_daemon_is_not_ready_or_gone_and_then_recovers(page, daemon):

@@ -34,7 +34,7 @@ function unitTile(groups) {
   const total = sum(groups.flatMap((each) => Object.values(each.units)));
   const held = sum(groups.map(({ units }) => units.failed + units.overdue));
   return total > 0 &&
-    tile("units", "Not to dispatch", count(held), `of ${plural(total, "unit")}`, held > 0);
+    tile("units", "No dispatch", count(held), `of ${plural(total, "unit")}`, held > 0);
 }
 
 export function messages({ messages: { accepted, duplicate }, rejected }) {
