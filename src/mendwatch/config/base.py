@@ -11,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Discriminator,
+    WithJsonSchema,
     model_validator,
 )
 
@@ -27,12 +28,13 @@ class Mistake(ValueError):
 
 
 class Section(BaseModel):
+    """The text below each field is its line in the reference, which `make docs` writes."""
+
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
         validate_default=True,
         allow_inf_nan=True,
-        use_attribute_docstrings=True,
         hide_input_in_errors=True,
     )
 
@@ -50,6 +52,12 @@ class Section(BaseModel):
 def written(default: str) -> Any:
     """A default as a user would write it, which is then read like any other value."""
     return default
+
+
+def shaped(title: str, pattern: str, *, zero: bool = False) -> WithJsonSchema:
+    """For the JSON Schema: text of this pattern, or else a bare 0 if that is allowed."""
+    kind = {"type": ["string", "number"], "minimum": 0, "maximum": 0} if zero else {}
+    return WithJsonSchema({"title": title, "type": "string", "pattern": f"^({pattern})$", **kind})
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
@@ -120,5 +128,12 @@ def _topic_level(name: str) -> str:
     return name
 
 
-Name = Annotated[str, BeforeValidator(_as_text), AfterValidator(_plain)]
-EntryName = Annotated[str, AfterValidator(_topic_level)]
+Name = Annotated[
+    str,
+    BeforeValidator(_as_text),
+    AfterValidator(_plain),
+    WithJsonSchema({"title": "name", "type": ["string", "integer", "boolean"]}),
+]
+EntryName = Annotated[
+    str, AfterValidator(_topic_level), shaped("name", r"[^\s/+#.-][^\s/+#.]{0,63}")
+]

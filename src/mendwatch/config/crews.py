@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mendwatch.config.base import Mistake, Section
+from mendwatch.config.base import Mistake, Section, shaped
 from mendwatch.controller.shifts import Calendar, WeeklyShift
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _DAYS: tuple[Day, ...] = get_args(Day)
+_CLOCK = r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)"
 
 
 def _day(name: Any) -> Any:
@@ -22,7 +23,7 @@ def _day(name: Any) -> Any:
 
 
 def _since_midnight(text: str) -> timedelta:
-    match = re.fullmatch(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)", text)
+    match = re.fullmatch(_CLOCK, text)
     if not match:
         raise ValueError(f"{text!r} is not a time of day; write one such as 08:00")
     return timedelta(hours=int(match[1]), minutes=int(match[2]))
@@ -41,12 +42,17 @@ def _zone(name: str) -> str:
     return name
 
 
+_SPELLINGS = "|".join(f"{day}|{day.title()}|{day.upper()}" for day in _DAYS)
+_Weekday = Annotated[Day, BeforeValidator(_day), shaped("weekday", f"({_SPELLINGS}).*")]
+_TimeOfDay = Annotated[str, AfterValidator(_time_of_day), shaped("time of day", _CLOCK)]
+
+
 class ShiftSetting(Section):
-    days: list[Annotated[Day, BeforeValidator(_day)]] = Field(list(_DAYS[:5]), min_length=1)
+    days: list[_Weekday] = Field(list(_DAYS[:5]), min_length=1)
     """The days on which the shift starts."""
-    from_: Annotated[str, AfterValidator(_time_of_day)] = Field(alias="from")
+    from_: _TimeOfDay = Field(alias="from")
     """When it starts, as in 08:00."""
-    to: Annotated[str, AfterValidator(_time_of_day)]
+    to: _TimeOfDay
     """When it ends; on the next day if that is not after the start."""
     capacity: int | None = Field(None, ge=1, le=10**8)
     """The most checks that fit in it."""

@@ -14,12 +14,14 @@ from mendwatch.config.base import (
     by_shape,
     index_of,
     shape_of,
+    shaped,
     spread,
     written,
 )
 from mendwatch.config.crews import Crews
 from mendwatch.config.source import Source
 from mendwatch.config.units import (
+    RATE_PATTERN,
     Duration,
     FiniteDuration,
     Period,
@@ -35,7 +37,10 @@ from mendwatch.controller.observer import ObserverSettings
 from mendwatch.reliability.chain import Array
 
 MAX_STATES = 64
-Names = Annotated[list[Name], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Names = Annotated[
+    list[Name],
+    BeforeValidator(lambda v: v if isinstance(v, list) else [v], Name | list[Name]),
+]
 RatePerState = Annotated[
     Annotated[Rate, Tag("<value>")] | Annotated[dict[Name, Rate], Tag("<map>")], by_shape()
 ]
@@ -46,11 +51,12 @@ def _signed(value: Any) -> Any:
     return -parse_rate(value[1:]) if negative else parse_rate(value)
 
 
+_SIGNED = shaped("rate", f"-?{RATE_PATTERN}", zero=True)
 Gain = Annotated[
     Annotated[Literal["admissible"], Tag("<word>")]
     | Annotated[Period, Tag("<value>")]
     | Annotated[
-        list[list[Annotated[float, BeforeValidator(_signed, json_schema_input_type=str | int)]]],
+        list[list[Annotated[float, BeforeValidator(_signed), _SIGNED]]],
         Tag("<list>"),
     ],
     by_shape(lambda value: "<word>" if value == "admissible" else shape_of(value)),
@@ -98,8 +104,11 @@ class Fleet(Section):
     transitions: dict[Name, dict[Name, Rate]]
     """The rate from each state to each other, without checks."""
     checks: Checks
+    """What a check does to a device, and how often one may be ordered."""
     target: FleetTarget
+    """What the check rates aim at."""
     control: Control = Control()
+    """How the law and its observer are tuned."""
     size: int | None = Field(None, gt=0, le=10**9)
     """The number of devices; any that are not reported count as in the first up state."""
     up: Names | None = Field(None, min_length=1)

@@ -14,9 +14,10 @@ from mendwatch.config.base import (
     by_shape,
     index_of,
     require_distinct,
+    shaped,
 )
 from mendwatch.config.source import Source
-from mendwatch.config.units import PositiveDuration, Rate, format_rate
+from mendwatch.config.units import RATE_PATTERN, PositiveDuration, Rate, format_rate
 from mendwatch.reliability.faults import Works
 from mendwatch.reliability.redundancy import MAX_COMPONENTS, RedundantUnit
 
@@ -27,7 +28,7 @@ def _above_zero(rate: float) -> float:
     return rate
 
 
-PositiveRate = Annotated[Rate, AfterValidator(_above_zero)]
+PositiveRate = Annotated[Rate, AfterValidator(_above_zero), shaped("rate", RATE_PATTERN)]
 Part = Annotated[Annotated[Name, Tag("<value>")] | Annotated["Rule", Tag("<map>")], by_shape()]
 
 

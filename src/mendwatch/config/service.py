@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
-from mendwatch.config.base import Mistake, Section, written
+from mendwatch.config.base import Mistake, Section, shaped, written
 from mendwatch.config.units import PositiveDuration
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -80,7 +80,9 @@ def _as_text(value: Any) -> Any:
     return str(value).removesuffix(".0")
 
 
-Listen = Annotated[str, AfterValidator(_address)]
+Listen = Annotated[str, AfterValidator(_address), shaped("host:port", r".+:\d{1,5}")]
+_Url = Annotated[str, AfterValidator(_url), shaped("URL", f"embedded|({'|'.join(_PORTS)})://.+")]
+_Version = Annotated[Literal["3.1.1", "5"], BeforeValidator(_as_text, Literal["3.1.1", "5", 5])]
 File = Annotated[Path, AfterValidator(_readable)]
 Secret = Annotated[SecretStr, Field(min_length=1)]
 
@@ -104,7 +106,7 @@ class ServerTls(Section):
 
 
 class Mqtt(Section):
-    url: Annotated[str, AfterValidator(_url)] = Field("mqtt://127.0.0.1:1883", repr=False)
+    url: _Url = Field("mqtt://127.0.0.1:1883", repr=False)
     """The broker, as mqtt://, mqtts://, ws:// or wss://; or `embedded`, to run one."""
     prefix: Annotated[str, AfterValidator(_prefix)] = "mendwatch"
     """The first levels of every topic."""
@@ -118,7 +120,7 @@ class Mqtt(Section):
     """Or a file that holds the password."""
     tls: ClientTls | None = None
     """Certificates, for mqtts:// and wss://."""
-    version: Annotated[Literal["3.1.1", "5"], BeforeValidator(_as_text)] = "3.1.1"
+    version: _Version = "3.1.1"
     """The version of MQTT."""
     session_expiry: PositiveDuration = written("7d")
     """With MQTT 5, how long the broker keeps messages for a daemon that is away."""

@@ -43,10 +43,15 @@ class WeibullLaw(Section):
 
 class StayLaw(Section):
     geometric: GeometricLaw | None = None
+    """A stay with no memory. Give exactly one of these laws."""
     poisson: PoissonLaw | None = None
+    """A Poisson number of cycles."""
     binomial: BinomialLaw | None = None
+    """A binomial number of cycles."""
     negative_binomial: NegativeBinomialLaw | None = None
+    """A stay that varies more than a Poisson one."""
     discrete_weibull: WeibullLaw | None = None
+    """A stay whose chance of ending rises or falls with its age."""
 
     @model_validator(mode="after")
     def _one(self) -> Self:

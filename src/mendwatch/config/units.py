@@ -4,13 +4,18 @@ import re
 from math import inf, isfinite, isinf
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator
+
+from mendwatch.config.base import shaped
 
 DAY = 86400.0
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY, "w": 7 * DAY}
 _SECONDS["y"] = 365.25 * DAY
 _NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _UNIT = f"({'|'.join(_SECONDS)})"
+_FINITE = rf"{_NUMBER}\s*{_UNIT}"
+_ANY = f"{_FINITE}|never|forever"
+RATE_PATTERN = rf"{_NUMBER}\s*/\s*{_UNIT}"
 _UNITS = "the units are " + ", ".join(_SECONDS)
 
 
@@ -20,7 +25,7 @@ def parse_duration(text: Any) -> float:
         return inf
     if text == 0 and text is not False:
         return 0.0
-    match = re.fullmatch(rf"{_NUMBER}\s*{_UNIT}", text.strip()) if isinstance(text, str) else None
+    match = re.fullmatch(_FINITE, text.strip()) if isinstance(text, str) else None
     if not match:
         raise ValueError(
             f"{text!r} is not a duration; write one such as 6s, 90d or never ({_UNITS})"
@@ -32,8 +37,7 @@ def parse_rate(text: Any) -> float:
     """A rate per second from `0.1/d`."""
     if text == 0 and text is not False:
         return 0.0
-    pattern = rf"{_NUMBER}\s*/\s*{_UNIT}"
-    match = re.fullmatch(pattern, text.strip()) if isinstance(text, str) else None
+    match = re.fullmatch(RATE_PATTERN, text.strip()) if isinstance(text, str) else None
     if not match:
         raise ValueError(f"{text!r} is not a rate; write one such as 0.1/d or 1e-5/h ({_UNITS})")
     return _in_range(text, float(match[1]) / _SECONDS[match[2]])
@@ -78,18 +82,10 @@ def _round(value: float, digits: int) -> str:
     return f"{float(f'{value:.{digits}g}'):.{max(6, digits)}g}"
 
 
-Duration = Annotated[
-    float,
-    BeforeValidator(parse_duration),
-    WithJsonSchema(
-        {"type": ["string", "integer"], "pattern": rf"^({_NUMBER}\s*{_UNIT}|never|forever)$"}
-    ),
+Duration = Annotated[float, BeforeValidator(parse_duration), shaped("duration", _ANY, zero=True)]
+PositiveDuration = Annotated[Duration, AfterValidator(_positive), shaped("duration", _ANY)]
+FiniteDuration = Annotated[
+    Duration, AfterValidator(_finite), shaped("finite duration", _FINITE, zero=True)
 ]
-PositiveDuration = Annotated[Duration, AfterValidator(_positive)]
-FiniteDuration = Annotated[Duration, AfterValidator(_finite)]
-Period = Annotated[PositiveDuration, AfterValidator(_finite)]
-Rate = Annotated[
-    float,
-    BeforeValidator(parse_rate),
-    WithJsonSchema({"type": ["string", "integer"], "pattern": rf"^{_NUMBER}\s*/\s*{_UNIT}$"}),
-]
+Period = Annotated[PositiveDuration, AfterValidator(_finite), shaped("finite duration", _FINITE)]
+Rate = Annotated[float, BeforeValidator(parse_rate), shaped("rate", RATE_PATTERN, zero=True)]

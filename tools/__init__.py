@@ -1,0 +1,1 @@
+"""Programs for working on mendwatch. They are not installed with it."""
