@@ -1,19 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow drill lint
+.PHONY: bench demo docs test test-slow drill lint
 
 demo: .venv/all
 	$(BIN)/mendwatch demo $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 3 -m 'not slow' $(ARGS)
+	$(BIN)/pytest -q -n 3 --dist loadgroup -m 'not slow' $(ARGS)
 
 test-slow: .venv/dev
 	$(BIN)/pytest -q -n 3 -m slow $(ARGS)
 
 drill: .venv/dev
 	$(BIN)/python -m tests.drill $(ARGS)
+
+# The two peers are only measured, so they stay out of the environment.
+bench: .venv/dev
+	test -d .venv/peers || $(BIN)/pip install --quiet --no-deps --target .venv/peers \
+		mqtt-exporter==1.12.1 stormpy==2.0.0 Deprecated wrapt || echo "going on without the peers"
+	PYTHONPATH=.venv/peers $(BIN)/python -m benchmarks.speed $(ARGS)
+
+docs: .venv/dev
+	$(BIN)/python -m tools.generate
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -169,7 +169,7 @@ def test_the_broker_has_the_settings_that_the_guarantees_rest_on():
     asked = {" ".join(row) for row in re.findall(r"(?m)^\| `(\w+)` \|[^|]+\| `?(\w+)", table)}
     assert len(asked) >= 5
     shipped = (DEPLOY / "mosquitto" / "mosquitto.conf").read_text().splitlines()
-    assert asked - {"max_queued_messages 0"} <= set(shipped)  # the file says why it avoids 0
+    assert asked <= set(shipped)
 
 
 def test_passwords_are_private_distinct_and_kept(tmp_path):

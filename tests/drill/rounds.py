@@ -1,14 +1,17 @@
 """A round: one stream through an undisturbed daemon, and then through a disturbed one."""
 
+import asyncio
 import json
 import os
 import random
+import re
 import signal
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
 from functools import partial
 
+from mendwatch.service.redelivery import requeue
 from tests.drill.life import live
 from tests.drill.stream import MODELS, stream
 from tests.drill.wire import Listener, Relay, Sender
@@ -89,6 +92,10 @@ class Site(ExitStack):
         wait_for(lambda: self.sender.send(length) and self._ready())
         with suppress(AssertionError):  # the comparison tells what is missing
             wait_for(lambda: self._accepted() >= length, 15)
+        if not self.mosquitto:  # after a restart it would keep the listener waiting for 30 s
+            log = (self.folder / "state" / "broker" / "nats.log").read_text()
+            port = re.search(r"client connections on 127.0.0.1:(\d+)", log)[1]
+            asyncio.run(requeue(int(port), {}, "listener"))
         self.listener.collect()
         state, schedule = self.daemon.state(), json.loads(self.daemon.get("/schedule.json")[1])
         for entry in schedule["checks"]:
@@ -151,7 +158,7 @@ def play(folder, broker, disturbances, seed):
         found, duplicates = site.finish(length)
         assert_close(found, expected)
         with suppress(AssertionError):
-            wait_for(lambda: not _unheard(outputs, site.listener.heard), 15)
+            wait_for(lambda: not _unheard(outputs, site.listener.heard), 70)
         missing = _unheard(outputs, site.listener.heard)
         assert not missing, f"{len(missing)} outputs were never published, such as {missing[0]}"
     return Counter(disturbances) + Counter(

@@ -5,6 +5,7 @@ import random
 import pytest
 from msgspec.msgpack import decode
 
+from mendwatch.engine import fleet
 from mendwatch.engine.events import Delivery
 from mendwatch.engine.records import dump, restore
 from mendwatch.estimator.window import MOST_DECISIONS, MOST_ENTRIES, Cursor
@@ -146,6 +147,15 @@ def test_a_redelivery_from_before_the_window_is_no_restart():
     for n in range(0, 5000, 10):
         bench.decide({"modes": [0] * 10, "cycle": n}, delivery=Delivery.REDELIVERED)
     assert counted(bench) == (5000, 0)
+
+
+def test_counts_redelivered_from_before_the_window_count_once(monkeypatch):
+    monkeypatch.setattr(fleet, "_REMEMBERED_MESSAGES", 5)
+    bench = Bench(pumps())
+    for delivery in Delivery.FIRST, Delivery.REDELIVERED:
+        for n in range(12 + delivery):
+            bench.send("fleets/pumps", {"time": START + n, "counts": {"working": 9}}, 0, delivery)
+    assert bench.state()["messages"] == {"accepted": 13, "duplicate": 12, "rejected": 0}
 
 
 @pytest.mark.parametrize("seed", range(8))

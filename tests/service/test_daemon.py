@@ -102,7 +102,7 @@ def test_it_waits_for_the_broker_and_outlives_its_restart(tmp_path, own):
         ("skab/t2-q.csv", 1500),
         ("metro/escalator-counts.csv", 200),
         pytest.param("skab/t2-q.csv", 23_801, marks=pytest.mark.slow),
-        pytest.param("metro/escalator-counts.csv", 1500, marks=pytest.mark.slow),
+        pytest.param("metro/escalator-counts.csv", 13151, marks=pytest.mark.slow),
     ],
 )
 def test_real_rows_give_the_same_state_over_mqtt_as_in_replay(tmp_path, own, mosquitto, name, rows):
@@ -117,7 +117,7 @@ def test_real_rows_give_the_same_state_over_mqtt_as_in_replay(tmp_path, own, mos
         )
     replayed = json.loads(run("replay", daemon.config, path, "--json").stdout)
     assert replayed["messages"] == {"accepted": rows, "duplicate": 0, "rejected": 0}
-    assert_close(daemon.state_after(rows, 120), replayed)
+    assert_close(daemon.state_after(rows, 300), replayed)
 
 
 def test_a_crew_gets_named_checks_over_mqtt_as_csv_and_as_a_calendar(tmp_path, own, mosquitto):

@@ -167,7 +167,7 @@ class Http(Section):
     listen: Listen = "127.0.0.1:9731"
     """Where metrics, health and the API are served; port 0 picks a free one."""
     token: Secret | None = None
-    """A token that every route but /healthz and /readyz then requires."""
+    """A token that every route with data then requires."""
     token_file: File | None = None
     """Or a file that holds the token."""
     tls: ServerTls | None = None

@@ -45,7 +45,7 @@ class FleetEngine:
         if event.time is None:
             if delivery == Delivery.RETAINED and state.counts is not None:
                 return False
-        elif not self._first_time(event):
+        elif not self._first_time(event, event.time, delivery):
             return False
         if state.devices:  # they tell all that counts could, and more
             return True
@@ -223,12 +223,13 @@ class FleetEngine:
         if self._emit and (always or (due and state.devices)):
             self._emit(Output(f"fleets/{self.name}/control", self.control(wall)))
 
-    def _first_time(self, event: Counts) -> bool:
+    def _first_time(self, event: Counts, time: float, delivery: int) -> bool:
         seen = self.state.seen
-        digest = round((event.time or 0) * 1000) % 2**31 << 32 | crc32(repr(event).encode())
-        if digest in seen:
+        digest = round(time * 1000) % 2**31 << 32 | crc32(repr(event).encode())
+        forgotten = len(seen) == _REMEMBERED_MESSAGES and time < next(iter(seen.values()))
+        if digest in seen or (forgotten and delivery != Delivery.FIRST):
             return False
-        seen[digest] = None
+        seen[digest] = time
         if len(seen) > _REMEMBERED_MESSAGES:
             del seen[next(iter(seen))]
         return True

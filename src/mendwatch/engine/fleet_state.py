@@ -31,7 +31,7 @@ class Device:
 @dataclass(slots=True)
 class FleetState:
     clock: Clock = field(default_factory=Clock)
-    seen: dict[int, None] = field(default_factory=dict)  # digests of recent stamped messages
+    seen: dict[int, float] = field(default_factory=dict)  # recent counts: digest and stamp
     seen_at: float = 0.0  # when the last message arrived
     began: float = 0.0  # the time of the first
     time: float = 0.0  # and of the latest

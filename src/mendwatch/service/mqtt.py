@@ -17,8 +17,9 @@ from mendwatch.service.outbox import Outbox
 from mendwatch.service.store import Message, Publication
 
 _REPLY_SECONDS = 10
-_BATCH_MESSAGES, _BATCH_BYTES = 1000, 4_000_000
-_MOST_UNPUBLISHED = 2000  # beyond this, inputs wait at the broker
+_BATCH_MESSAGES, _BATCH_BYTES, _BATCH_SECONDS = 1000, 4_000_000, 0.02
+_MOST_UNPUBLISHED = 2000  # beyond this, acknowledgements wait, and so inputs wait at the broker
+_MOST_WITHHELD = 1000  # a broker that sends more is not waiting, and might send them all again
 _RETAINED = Delivery.RETAINED.value
 
 
@@ -44,7 +45,7 @@ class Link:
         self._replies: asyncio.Queue[Any] = asyncio.Queue()
         self._batch: list[Message] = []
         self._unacknowledged: list[int] = []
-        self._bytes = 0
+        self._bytes, self._most, self._batches = 0, 20, 0
         self._descriptor: int | None = None
         self._taking, self._flush_due, self._blocked = True, False, False
         self._connected: Callable[[], None] | None = None
@@ -126,7 +127,10 @@ class Link:
         reply = asyncio.ensure_future(self._replies.get())
         either: list[asyncio.Future[Any]] = [reply, self._ended]
         try:
-            await asyncio.wait(either, timeout=_REPLY_SECONDS, return_when="FIRST_COMPLETED")
+            batches = -1
+            while batches < self._batches:  # the reply may be behind a backlog
+                batches = self._batches
+                await asyncio.wait(either, timeout=_REPLY_SECONDS, return_when="FIRST_COMPLETED")
             if reply.done():
                 return reply.result()
         finally:
@@ -147,7 +151,7 @@ class Link:
         client, batch = self._client, self._batch
         try:
             client.dry, self._flush_due = False, True
-            while len(batch) < _BATCH_MESSAGES and self._bytes < _BATCH_BYTES:
+            while len(batch) < self._most and self._bytes < _BATCH_BYTES:
                 if self._ended.done() or client.loop_read() or client.dry:
                     break
             else:
@@ -158,13 +162,16 @@ class Link:
                 self._connected = None
                 connected()
             if batch:
+                began = time.thread_time()
                 self._commit(batch)
-                self._batch, self._bytes = [], 0
+                pace = len(batch) / (time.thread_time() - began + 1e-6)
+                self._most = min(20 + int(pace * _BATCH_SECONDS), _BATCH_MESSAGES)
+                self._batch, self._bytes, self._batches = [], 0, self._batches + 1
             self.outbox.pump()
-            if self.outbox.urgent < _MOST_UNPUBLISHED:
-                for packet_id in self._unacknowledged:
-                    client.ack(packet_id, 1)
-                self._unacknowledged.clear()
+            ready = slice(None if self.outbox.urgent < _MOST_UNPUBLISHED else -_MOST_WITHHELD)
+            for packet_id in self._unacknowledged[ready]:
+                client.ack(packet_id, 1)
+            del self._unacknowledged[ready]
             self._flush()
         except Exception as error:
             self.abort(error)

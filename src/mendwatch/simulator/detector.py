@@ -14,9 +14,10 @@ class SimulatedDetector:
         self.true_mode = self._mode = self._next = 0
         self._left = self._draw()
 
-    def set_true_mode(self, mode: int) -> None:
-        self.true_mode = mode
-        self._left = self._draw()
+    def announce(self, mode: int, cycles: int) -> None:
+        """Change the true mode, and report it without a flicker for at least so many cycles."""
+        self.true_mode = self._mode = mode
+        self._left = cycles + self._draw()
 
     def decisions(self, count: int) -> list[int]:
         decisions: list[int] = []

@@ -52,7 +52,9 @@ class Traffic:
                 and (first + count + spell // 2) // spell > (first + spell // 2) // spell
             ):
                 faults = np.flatnonzero(system.plant.faults[detector.true_mode])
-                detector.set_true_mode(int(self._random.choice(faults)) if len(faults) else 0)
+                # With faults this frequent, broken confirmations would swamp the false alarms.
+                mode = int(self._random.choice(faults)) if len(faults) else 0
+                detector.announce(mode, spell // 3)
             self._cycles[name, number] += count
             time = round(self._start + first * system.cycle, 3)
             payload = {"modes": detector.decisions(count), "cycle": first, "time": time}
