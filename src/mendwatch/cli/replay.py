@@ -6,6 +6,7 @@ from pathlib import Path
 from mendwatch.cli.entries import only
 from mendwatch.cli.errors import UserError
 from mendwatch.cli.history import Layout, Options, detect, read_rows, take_rows
+from mendwatch.cli.replay_batches import replay_batches
 from mendwatch.config import Config
 from mendwatch.engine import Engine
 from mendwatch.engine.events import Event, Rejected
@@ -21,6 +22,10 @@ def replay_file(engine: Engine, picked: Config, path: Path, options: Options) ->
     """Give the engine a file's rows, as messages for one of the `picked` entries."""
     fleets = list(picked.fleets.values())
     layout = detect(path, options, fleets[0].states if len(fleets) == 1 else ())
+    if layout.kind == "decisions":
+        system, _ = only(picked.systems, "system", "a file of decisions")
+        if replay_batches(engine, system, layout):
+            return
     read = _reader(engine, picked, layout)
     take_rows(
         path,

@@ -38,7 +38,7 @@ def _object(value: Any, name: str) -> Fields:
 class SystemReader:
     def __init__(self, name: str, system: System) -> None:
         self._name = name
-        self._modes = Names(system.modes, f"mode of {name}", indexed=True)
+        self.modes = Names(system.modes, f"mode of {name}", indexed=True)
         self._single = [bytes([index]) for index in range(len(system.modes))]
         # Where modes have numbers for names, a number is a name before it is an index.
         numeric = any(mode.isdigit() for mode in system.modes)
@@ -48,7 +48,7 @@ class SystemReader:
         get = fields.get
         cycle, time, true_mode, run = get("cycle"), get("time"), get("true_mode"), get("run")
         if (mode := get("mode")) is not None:
-            modes = self._single[self._modes.index(mode)]
+            modes = self._single[self.modes.index(mode)]
         elif "modes" in fields:
             modes = self._batch(fields["modes"])
         elif true_mode is not None:
@@ -63,7 +63,7 @@ class SystemReader:
             modes,
             cycle,
             None if time is None else read_time(time),
-            None if true_mode is None else self._modes.index(true_mode),
+            None if true_mode is None else self.modes.index(true_mode),
             None if run is None else read_id(run, "run"),
         )
 
@@ -82,7 +82,7 @@ class SystemReader:
                 return modes
         except (TypeError, ValueError):
             pass
-        return bytes(map(self._modes.index, values))
+        return bytes(map(self.modes.index, values))
 
 
 class FleetReader:
