@@ -114,7 +114,7 @@ def _survey(
         columns = {name: column for column, name in enumerate(names)}
         posterior = Posterior(system.prior, [assets[name][0] for name in names], fits)
     plant, pooled = system.plant, posterior.detector(-1)
-    chunk = max(1, min(2048, 200_000 // plant.size**4))  # keeps each solve in the cache
+    chunk = max(1, min(4096, 1_000_000 // plant.size**4))  # which bounds the memory of a solve
     mttf = [
         mttf_seconds(plant, posterior.detector(slice(start, start + chunk)))
         for start in range(0, posterior.columns, chunk)

@@ -11,6 +11,7 @@ s^(m - 1) turns the same sums into generating functions.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -43,15 +44,31 @@ def embed(
 
     One of the detector, `log_s` and a period may be a batch.
     """
-    size = plant.size
+    return _kernel(plant, range(plant.size), detector, log_s, periods)[0]
+
+
+def _kernel(
+    plant: Plant,
+    modes: Sequence[int],
+    detector: Detector,
+    log_s: Array | float = 0.0,
+    periods: Sequence[ArrayLike] | None = None,
+) -> tuple[Kernel, list[tuple[Array, Array]]]:
+    """The kernel among the pairs of some true modes.
+
+    With it, for each pair: the plant's chance of each mode outside those, and where the detector
+    is after each cycle of the visit, summed over those cycles.
+    """
+    size, pairs = plant.size, len(modes) * plant.size
     batch = np.broadcast_shapes(
         *(branch.next.shape[1:] for rows in detector for row in rows for branch in row),
         *map(np.shape, [log_s, *(periods or [])]),
     )
-    moves = np.zeros((size, size, size, size, *batch), np.result_type(log_s))
-    fails, cycles, maintained = np.zeros((3, size, size, *batch), moves.dtype)
+    moves = np.zeros((pairs, len(modes), size, *batch), np.result_type(log_s))
+    fails, cycles, maintained = np.zeros((3, pairs, *batch), moves.dtype)
+    beyond = []
 
-    for true, engaged in np.ndindex(size, size):
+    for pair, (true, engaged) in enumerate(product(modes, range(size))):
         limit, delay = plant.deadline_cycles[true, engaged], plant.steady_cycles[engaged]
         frozen = plant.strict and bool(np.isfinite(limit))
         hazard = plant.hazards[true] * (true == engaged)
@@ -60,33 +77,31 @@ def embed(
         if periods and true == engaged:
             limit = np.asarray(periods[true])
 
-        # Where the detector is after each cycle of the visit, summed over those cycles.
         after = np.zeros((size, *batch), moves.dtype)
         outlasts = np.zeros(batch, moves.dtype)
         for next_modes, stay in detector[true][engaged]:
             next_modes = next_modes.reshape(size, *[-1] * len(batch))
-            # In a strict mismatch, a move to another wrong mode is as bad as no move at all.
-            counted = (np.arange(size) == true) | (not frozen)
-            for modes, law in (counted, stay), (~counted, _FOR_EVER):
-                chance = next_modes[modes].sum(axis=0)
-                if chance.any():
+            laws = [(next_modes, stay)]
+            if frozen:  # a move to another wrong mode is as bad as no move at all
+                returns = (next_modes.T * (np.arange(size) == true)).T
+                laws = [(returns, stay), (next_modes - returns, _FOR_EVER)]
+            for chances, law in laws:
+                if (chance := chances.sum(axis=0)).any():
                     sums = _delayed(law, log_z, delay, limit)
                     after[engaged] += chance * sums.lingers
-                    after[modes] += next_modes[modes] * sums.ends
+                    after += chances * sums.ends
                     outlasts += chance * sums.outlasts
 
         present = after.sum(axis=0)
         plant_moves = (1 - hazard) * np.where(np.arange(size) == true, 1 - faults.sum(), faults)
-        for next_true in np.flatnonzero(plant_moves):
-            moves[true, engaged, next_true] = plant_moves[next_true] * after
-        fails[true, engaged], cycles[true, engaged] = hazard * present, present + outlasts
-        (maintained if true == engaged else fails)[true, engaged] += outlasts
+        for place in np.flatnonzero(plant_moves[modes]).tolist():
+            np.multiply(plant_moves[modes[place]], after, out=moves[pair, place])
+        plant_moves[modes] = 0
+        beyond.append((plant_moves, after))
+        fails[pair], cycles[pair] = hazard * present, present + outlasts
+        (maintained if true == engaged else fails)[pair] += outlasts
 
-    pairs = size * size
-    return Kernel(
-        moves.reshape(pairs, pairs, *batch),
-        *(each.reshape(pairs, *batch) for each in (fails, cycles, maintained)),
-    )
+    return Kernel(moves.reshape(pairs, pairs, *batch), fails, cycles, maintained), beyond
 
 
 def _delayed(stay: Stay, log_z: Array, delay: Array, limit: Array) -> Sums:
@@ -109,5 +124,27 @@ def mttf_seconds(plant: Plant, detector: Detector) -> Array:
     >>> mttf_seconds(plant, detector).round().tolist()
     [911.0, 192.0]
     """
-    moves, fails, cycles, _ = embed(plant, detector)
-    return plant.cycle_seconds * mean_time_to_absorption(moves, fails, cycles)[:: plant.size + 1]
+    times: dict[int, Array] = {}  # in cycles: by true mode, from each engaged mode
+    for modes in _stages(plant):
+        (moves, fails, cycles, _), beyond = _kernel(plant, modes, detector)
+        for pair, (plant_moves, after) in enumerate(beyond):
+            for later in np.flatnonzero(plant_moves).tolist():
+                chances = plant_moves[later] * after
+                fails[pair] += chances.sum(axis=0)  # to this stage, leaving it is an end
+                with np.errstate(over="ignore"):
+                    np.multiply(chances, times[later], out=chances, where=chances > 0)
+                    cycles[pair] += chances.sum(axis=0)
+        solved = mean_time_to_absorption(moves, fails, cycles)
+        times |= zip(modes, np.split(solved, len(modes)))
+    return np.array([plant.cycle_seconds * times[mode][mode] for mode in range(plant.size)])
+
+
+def _stages(plant: Plant) -> list[list[int]]:
+    """Groups of true modes that lead to each other, each after all those that it leads to.
+
+    Faults seldom go away, so most groups are one mode, and the chain falls into small solves.
+    """
+    steps = (plant.faults > 0) | np.eye(plant.size, dtype=bool)
+    reaches = np.linalg.matrix_power(steps, plant.size)
+    groups = {tuple(np.flatnonzero(row).tolist()) for row in reaches & reaches.T}
+    return sorted(map(list, groups), key=lambda modes: reaches[modes[0]].sum())

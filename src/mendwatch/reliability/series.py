@@ -23,7 +23,8 @@ def log_complement(chance: ArrayLike) -> Array:
 
 def power(log_z: Array, count: ArrayLike) -> Array:
     """z^count; 0 for an infinite count, whose end is never reached."""
-    return np.where(np.isinf(count), 0.0, np.exp(log_z * np.where(np.isinf(count), 0.0, count)))
+    endless = np.isinf(count)
+    return np.asarray(np.exp(log_z * np.where(endless, 0.0, count)) * ~endless)
 
 
 def geometric_sum(log_z: Array, count: ArrayLike) -> Array:
@@ -35,6 +36,8 @@ def geometric_sum(log_z: Array, count: ArrayLike) -> Array:
     terms = np.where(endless, 1.0, count)
     flat = log_z == 0
     fallen = np.where(endless, -1.0, np.expm1(log_z * terms))
+    if not np.any(flat):
+        return np.asarray(fallen / np.expm1(log_z))
     return np.where(flat, terms, fallen / np.where(flat, 1.0, np.expm1(log_z)))
 
 

@@ -62,9 +62,9 @@ class Geometric(Stay):
         return np.asarray(cycles * log_complement(self.p))
 
     def sums(self, log_z: Array, limit: ArrayLike) -> Sums:
-        log_q = log_complement(self.p)
-        present = geometric_sum(log_z + log_q, limit)
-        return Sums(present * np.exp(log_q), present * self.p, power(log_z + log_q, limit))
+        log_ratio = log_z + log_complement(self.p)
+        present = geometric_sum(log_ratio, limit)
+        return Sums(present * np.maximum(1 - self.p, 0), present * self.p, power(log_ratio, limit))
 
 
 @dataclass(frozen=True)
