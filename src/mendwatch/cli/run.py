@@ -1,7 +1,9 @@
 """`run`: the daemon as a process."""
 
 import asyncio
+import gc
 import signal
+import sys
 from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,10 @@ def run_daemon(path: Path) -> None:
         await daemon.run(stop)
 
     configure_logs()
+    # The loop gives up the interpreter at each system call, and must not wait long to get it back.
+    sys.setswitchinterval(0.0002)
+    gc.freeze()  # so that no collection walks through the modules
+    gc.set_threshold(20_000)
     stop = asyncio.Event()
     serve(run(), stop)
 

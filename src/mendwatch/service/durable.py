@@ -92,9 +92,12 @@ class DurableEngine:
         self._journal_bytes += size
         return batch, publications
 
+    @property
+    def snapshot_due(self) -> bool:
+        return self._journal_seconds > _JOURNAL_SECONDS or self._journal_bytes > _JOURNAL_BYTES
+
     def snapshot(self, *, if_due: bool = False) -> None:
-        due = self._journal_seconds > _JOURNAL_SECONDS or self._journal_bytes > _JOURNAL_BYTES
-        if due or not if_due:
+        if self.snapshot_due or not if_due:
             self._save(self.engine)
 
     def _install(self, engine: Engine) -> None:
