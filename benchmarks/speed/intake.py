@@ -110,7 +110,7 @@ def exporter(rig):
 def rates(folder, settings, taker, batch=1):
     with Rig(folder, settings, taker) as rig:
         rig.introduce(ASSETS)
-        return rig.flood(messages(ASSETS, 300 if batch == 1 else 200, batch, first=1200))
+        return rig.flood(messages(ASSETS, 150, batch, first=1200))
 
 
 def throughput(folder):
@@ -131,12 +131,12 @@ def throughput(folder):
         yield f"Batches of 100, {broker}", f"{batch:,.0f}/s", "single ones", ratio, "40"
 
 
-def delays(folder, settings, taker, rate, seconds=30):
-    """The 99th percentile over a probe each 20 ms, with a scrape each second."""
+def delays(folder, settings, taker, rate, seconds=100):
+    """The 99th percentile over a probe each 50 ms, with a scrape each second."""
     with Rig(folder, settings, taker) as rig:
         rig.introduce(ASSETS)
         load = packets(messages(ASSETS, round(rate * seconds / ASSETS), first=1200))
-        waiting, sent = list(zip(*rig.probes(50 * seconds - 50))), {}
+        waiting, sent = list(zip(*rig.probes(20 * seconds - 20))), {}
         done, began = threading.Event(), time.perf_counter()
 
         def scrape():
@@ -144,7 +144,7 @@ def delays(folder, settings, taker, rate, seconds=30):
                 assert rig.takers[0].get("/metrics")[0] == 200
 
         def probe():
-            if waiting and time.perf_counter() - began > 0.02 * len(sent):
+            if waiting and time.perf_counter() - began > 0.05 * len(sent):
                 name, packet = waiting.pop()
                 sent[name] = time.perf_counter()
                 rig.sender.write(packet)

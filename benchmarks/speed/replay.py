@@ -1,11 +1,12 @@
 """`replay` of a long CSV file, against a bare pass of `csv.reader`."""
 
 import json
-import os
-import subprocess
 import sys
+import tempfile
+import time
 
 import numpy as np
+import psutil
 
 from benchmarks.speed.traffic import AIRCRAFT, decisions
 
@@ -27,11 +28,15 @@ def write_history(path, rows, assets=ASSETS):
 
 def run(*arguments):
     """The output of a Python process, its CPU-seconds, and its most megabytes."""
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE) as process:
-        output = process.stdout.read()
-        _, status, used = os.wait4(process.pid, 0)
-    assert status == 0
-    return output, used.ru_utime + used.ru_stime, used.ru_maxrss / 1000
+    with tempfile.TemporaryFile() as output:
+        process, most = psutil.Popen([sys.executable, *arguments], stdout=output), 0
+        while process.status() != psutil.STATUS_ZOMBIE:
+            most = max(most, process.memory_info().rss)
+            time.sleep(0.02)
+        seconds = sum(process.cpu_times()[:2])
+        assert process.wait() == 0
+        output.seek(0)
+        return output.read(), seconds, most / 1e6
 
 
 def replay(folder, rows):

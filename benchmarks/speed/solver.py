@@ -81,7 +81,7 @@ def by_storm(chains, direct):
     settings = None  # by default it iterates to a proven 1e-6
     if direct:
         settings = stormpy.Environment()
-        settings.solver.set_linear_equation_solver_type(environments.EquationSolverType.EIGEN)
+        settings.solver().set_linear_equation_solver_type(environments.EquationSolverType.EIGEN)
     return lambda: [
         stormpy.model_checking(each, question, environment=settings)[0].value for each in built
     ]

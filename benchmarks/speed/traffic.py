@@ -4,6 +4,7 @@ import json
 import socket
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,9 @@ class Sender:
         threading.Thread(target=self._drain, daemon=True).start()
 
     def _drain(self):
-        while self._socket.recv(1 << 16):
-            pass
+        with suppress(OSError):
+            while self._socket.recv(1 << 16):
+                pass
 
     def write(self, data):
         self._socket.sendall(data)

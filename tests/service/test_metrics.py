@@ -24,7 +24,7 @@ def parsed(text):
 
 def scrape(bench, most=100, seen_since=-inf):
     bench.engine.refresh()
-    return render(overview(bench.engine, Choice(most, "", seen_since)), {}).decode()
+    return b"".join(render(overview(bench.engine, Choice(most, "", seen_since)), {})).decode()
 
 
 def lint(text):
@@ -124,6 +124,6 @@ def test_awkward_ids_stay_inside_their_label():
 
 
 def test_without_an_overview_only_health_is_exported():
-    found = parsed(render(None, {"ready": True, "version": "1.2"}).decode())
+    found = parsed(b"".join(render(None, {"ready": True, "version": "1.2"})).decode())
     ours = {name: values for name, values in found.items() if not name.startswith("process_")}
     assert ours == {"ready": {(): 1}, "build_info": {("1.2",): 1}}

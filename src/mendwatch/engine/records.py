@@ -3,6 +3,7 @@
 A record is the fields of its dataclass by name, so those names are part of the stored format.
 """
 
+import sys
 from array import array
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from mendwatch.engine.asset import Asset
 from mendwatch.engine.core import Engine, Messages
 from mendwatch.engine.fleet_state import FleetState
 from mendwatch.engine.group import Unit
+from mendwatch.estimator.window import Column
 
 
 class Record(NamedTuple):
@@ -25,14 +27,20 @@ class Record(NamedTuple):
 
 def _to_plain(value: Any) -> Any:
     if isinstance(value, array):
-        return np.asarray(value, "<f8").tobytes()
+        return _little_endian(value).tobytes()
     return value.tolist()
 
 
 def _from_plain(kind: type, value: Any) -> Any:
     if getattr(kind, "__origin__", kind) is array:
-        return array("d", np.frombuffer(value, "<f8").astype(float).tobytes())
+        return _little_endian(array("d", value))
     return np.array(value, float)
+
+
+def _little_endian(values: Column) -> Column:
+    if sys.byteorder == "big":
+        (values := values[:]).byteswap()
+    return values
 
 
 _encode = msgspec.msgpack.Encoder(enc_hook=_to_plain).encode

@@ -16,7 +16,7 @@ from mendwatch.service.store import Message, Publication, Store, WriteError
 
 log = structlog.get_logger()
 # A snapshot is taken when the journal would take this long to run again, or has grown this large.
-_JOURNAL_SECONDS, _JOURNAL_BYTES = 1.0, 32_000_000
+_JOURNAL_SECONDS, _JOURNAL_BYTES = 2.0, 32_000_000
 _to_json = msgspec.json.Encoder().encode
 
 

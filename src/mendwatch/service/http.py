@@ -20,6 +20,7 @@ from mendwatch.config import Config
 from mendwatch.config.service import Address, Http, parse_address
 from mendwatch.engine.events import Document
 from mendwatch.service import feeds, metrics
+from mendwatch.service.background import in_background
 from mendwatch.service.errors import ServiceError
 from mendwatch.service.overview import Choice
 from mendwatch.service.tls import server_context
@@ -129,7 +130,10 @@ class Server:
         source, settings = self._source, self._source.config.metrics
         choice = Choice(settings.max_assets, "", time.time() - settings.expire_after)
         overview = await source.views.overview(choice, False)
-        body = await asyncio.to_thread(metrics.render, overview, source.health())
+        body = bytearray()
+        for metric in metrics.render(overview, source.health()):
+            body += metric
+            await asyncio.sleep(0)  # which lets messages in
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def _state(self, _: web.Request) -> web.Response:
@@ -164,8 +168,8 @@ class Server:
         if request.match_info["format"] == "json":
             return _json({"total": total, "checks": entries})
         if request.match_info["format"] == "csv":
-            body = await asyncio.to_thread(feeds.to_csv, entries)
+            body, _ = await in_background(lambda: feeds.to_csv(entries))
             return web.Response(body=body, content_type="text/csv", charset="utf-8")
         details = name or "mendwatch", self._source.installation, time.time()
-        body = await asyncio.to_thread(feeds.to_ics, entries, *details)
+        body, _ = await in_background(lambda: feeds.to_ics(entries, *details))
         return web.Response(body=body, content_type="text/calendar", charset="utf-8")

@@ -1,15 +1,14 @@
 """Prometheus metrics, made from an overview and the daemon's health. One table defines them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from mendwatch.engine.events import Document, Reason
 
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 # By the labels of a document: each metric's name and further labels, its key, and its help.
 # The keys of a map, or else a text, give those further labels.
 METRICS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
@@ -102,47 +101,61 @@ METRICS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
 }
 
 
-def render(overview: Document | None, health: Document) -> bytes:
+def render(overview: Document | None, health: Document) -> Iterator[bytes]:
+    """The text format, a metric at a time. The client library takes ten times as long for it."""
+    for labels, documents in zip(METRICS, _documents(overview, health)):
+        owners = [(_labelled(labels, values), document) for values, document in documents]
+        for heading, (key, text) in METRICS[labels].items():
+            name, *more = f"mendwatch_{heading}".split()
+            if more:
+                series = [
+                    (",".join(filter(None, [owner, _labelled(more, rest)])), value)
+                    for owner, document in owners
+                    for rest, value in _flattened(document.get(key) or {})
+                ]
+            else:
+                series = [(owner, document[key]) for owner, document in owners if key in document]
+            # JSON's null is an infinite MTTF. Anywhere else it, or no deadline, is no series.
+            absent = () if "mttf" in name else (None, inf)
+            lines = [
+                f"{name}{owner and f'{{{owner}}}'} {_number(value)}\n"
+                for owner, value in series
+                if value not in absent
+            ]
+            if lines:
+                kind = "counter" if name.endswith("_total") else "gauge"
+                yield f"# HELP {name} {text}\n# TYPE {name} {kind}\n{''.join(lines)}".encode()
     registry = CollectorRegistry()
-    registry.register(_Scrape(overview, health))
     ProcessCollector("mendwatch", registry=registry)
-    return generate_latest(registry)
+    yield generate_latest(registry)
 
 
-class _Scrape(Collector):
-    def __init__(self, overview: Document | None, health: Document) -> None:
-        self._overview, self._health = overview, health
+def _number(value: float | None) -> str:
+    return "+Inf" if value is None or value == inf else repr(float(value))
 
-    def collect(self) -> Iterator[Metric]:
-        for labels, documents in zip(METRICS, self._documents()):
-            for heading, (key, text) in METRICS[labels].items():
-                name, *more = heading.split()
-                kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-                family = kind(f"mendwatch_{name}", text, labels=[*labels, *more])
-                # JSON's null is an infinite MTTF. Anywhere else it, or no deadline, is no series.
-                absent = () if "mttf" in name else (None, inf)
-                for owner, document in documents:
-                    for rest, value in _flattened(document.get(key, {})):
-                        if value not in absent:
-                            family.add_metric([*owner, *rest], inf if value is None else value)
-                if family.samples:
-                    yield family
 
-    def _documents(self) -> list[list[tuple[list[str], Document]]]:
-        """For each part of the table, its documents with their labels' values."""
-        if (overview := self._overview) is None:
-            return [[], [], [], [], [], [([], self._health)]]
-        rejected = dict.fromkeys(get_args(Reason), 0) | overview["rejected"]
-        messages = overview["messages"] | {"rejected": sum(rejected.values())}
-        systems, groups = overview["systems"].items(), overview["redundant"].items()
-        return [
-            [([name, row["asset"]], row) for name, each in systems for row in each["rows"]],
-            [([name], each | {"faulty": _faulty(each)}) for name, each in systems],
-            [([name], each) for name, each in overview["fleets"].items()],
-            [([name, row["unit"]], row) for name, each in groups for row in each["rows"]],
-            [([name], each) for name, each in groups],
-            [([], self._health | {"messages": messages, "rejected": rejected})],
-        ]
+def _labelled(names: Sequence[str], values: Sequence[str]) -> str:
+    pairs = sorted(zip(names, values))
+    return ",".join([f'{name}="{value.translate(_ESCAPES)}"' for name, value in pairs])
+
+
+def _documents(
+    overview: Document | None, health: Document
+) -> list[list[tuple[list[str], Document]]]:
+    """For each part of the table, its documents with their labels' values."""
+    if overview is None:
+        return [[], [], [], [], [], [([], health)]]
+    rejected = dict.fromkeys(get_args(Reason), 0) | overview["rejected"]
+    messages = overview["messages"] | {"rejected": sum(rejected.values())}
+    systems, groups = overview["systems"].items(), overview["redundant"].items()
+    return [
+        [([name, row["asset"]], row) for name, each in systems for row in each["rows"]],
+        [([name], each | {"faulty": _faulty(each)}) for name, each in systems],
+        [([name], each) for name, each in overview["fleets"].items()],
+        [([name, row["unit"]], row) for name, each in groups for row in each["rows"]],
+        [([name], each) for name, each in groups],
+        [([], health | {"messages": messages, "rejected": rejected})],
+    ]
 
 
 def _faulty(system: Document) -> int:

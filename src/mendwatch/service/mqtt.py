@@ -17,7 +17,7 @@ from mendwatch.service.outbox import Outbox
 from mendwatch.service.store import Message, Publication
 
 _REPLY_SECONDS = 10
-_BATCH_MESSAGES, _BATCH_BYTES, _BATCH_SECONDS = 1000, 4_000_000, 0.02
+_BATCH_MESSAGES, _BATCH_BYTES, _BATCH_SECONDS = 1000, 4_000_000, 0.004
 _MOST_UNPUBLISHED = 2000  # beyond this, acknowledgements wait, and so inputs wait at the broker
 _MOST_WITHHELD = 1000  # a broker that sends more is not waiting, and might send them all again
 _RETAINED = Delivery.RETAINED.value

@@ -1,16 +1,18 @@
-"""Keeps an engine's derived figures current. The sums run in a thread, on copies."""
+"""Keeps an engine's derived figures current. The sums run in the background, on copies."""
 
 import asyncio
 import time
 from collections.abc import Callable
+from functools import partial
 
-from mendwatch.engine.core import Engine, Survey
+from mendwatch.engine.core import Engine
 from mendwatch.engine.events import Output
+from mendwatch.service.background import in_background
 
 # Fitted laws and intervals get this share of a core, can save up so much, and go in such slices.
 _COSTLY_SHARE, _ALLOWANCE_SECONDS, _DETAILED = 0.03, 3.0, 100
-# While messages take more than this share of a core, costly work waits, for at most so long.
-_BUSY_SHARE, _PATIENCE_SECONDS = 0.2, 60.0
+# While messages take more than this share of a core, nothing is saved up and slices are small.
+_BUSY_SHARE, _DETAILED_WHEN_BUSY = 0.1, 15
 
 
 class Refresher:
@@ -19,41 +21,32 @@ class Refresher:
     ) -> None:
         self._engine, self._publish = engine, publish
         self._lock = asyncio.Lock()
-        self._stopping = False
-        self._calm_at, self._busy = time.monotonic(), False
+        self._stopping = self._busy = False
         self.refreshed_at = time.time()
 
-    async def refresh(self, detailed: int = _DETAILED) -> float:
-        """Bring MTTF up to date, and the costlier figures of so many assets. Gives the CPU time."""
+    async def refresh(self, *, thorough: bool = True) -> float:
+        """Bring MTTF up to date and, if thorough, a slice of the rest. Gives the CPU time."""
         async with self._lock:
-            engine, began = self._engine(), time.time()
-            spent = -time.thread_time()
-            work = engine.survey(detailed)
-            spent += time.thread_time()
-
-            def timed() -> None:
-                nonlocal spent
-                spent -= time.thread_time()
-                found.append(work())
-                spent += time.thread_time()
-
-            found: list[Survey] = []
-            await asyncio.to_thread(timed)
+            engine, began, copying = self._engine(), time.time(), time.thread_time()
+            work = engine.survey(thorough * (_DETAILED_WHEN_BUSY if self._busy else _DETAILED))
+            copying = time.thread_time() - copying
+            survey, spent = await in_background(work)
             if engine is self._engine():  # unless it was replaced meanwhile
-                self._publish(engine.adopt(found[0]))
+                self._publish(engine.adopt(survey))
                 self.refreshed_at = began
-            return spent
+            return copying + spent
 
     async def keep_current(self) -> None:
         allowance, last = _ALLOWANCE_SECONDS, time.monotonic()
         while True:
-            now = time.monotonic()
-            allowance = min(allowance + _COSTLY_SHARE * (now - last), _ALLOWANCE_SECONDS)
-            last, thorough = now, allowance > 0 and not self._must_wait
-            spent = await asyncio.shield(self.refresh(_DETAILED * thorough))
+            now, most = time.monotonic(), 0.0 if self._busy else _ALLOWANCE_SECONDS
+            allowance = min(allowance + _COSTLY_SHARE * (now - last), most)
+            last, thorough = now, allowance >= 0
+            spent = await asyncio.shield(self.refresh(thorough=thorough))
             allowance -= spent * thorough
             # Every second while that is cheap, and never so rarely that MTTF is 10 s old.
-            await self._rest(1.0 if thorough and allowance > 1 else min(max(1.0, 100 * spent), 6.0))
+            rest = min(100 * spent, 6.0 - (time.monotonic() - now))
+            await self._rest(1.0 if allowance > 1 else max(1.0, rest))
 
     async def advise(self) -> None:
         """Publish advice on `steady_cycles`, with half a percent of a core."""
@@ -63,17 +56,14 @@ class Refresher:
                 await asyncio.sleep(5)
                 for name, system in self._engine().systems.items():
                     fresh = system.advice and advised.get(name) == system.figures.version
-                    if system.assets and not fresh and not self._must_wait:
-                        advised[name], began = system.figures.version, time.monotonic()
-                        tuning = await asyncio.to_thread(system.tuning(), progress=self._go_on)
+                    if system.assets and not fresh:
+                        advised[name] = system.figures.version
+                        work = partial(system.tuning(), progress=self._go_on)
+                        tuning, spent = await in_background(work)
                         self._publish([system.adopt_tuning(tuning)])
-                        await asyncio.sleep(min(200 * (time.monotonic() - began), 3600))
+                        await asyncio.sleep(min(200 * spent, 3600))
         finally:
             self._stopping = True
-
-    @property
-    def _must_wait(self) -> bool:
-        return self._busy and time.monotonic() - self._calm_at < _PATIENCE_SECONDS
 
     async def _rest(self, seconds: float) -> None:
         """Sleep, and see how busy the event loop is at the end of that."""
@@ -81,7 +71,6 @@ class Refresher:
         before = time.thread_time()
         await asyncio.sleep(0.5)
         self._busy = time.thread_time() - before > 0.5 * _BUSY_SHARE
-        self._calm_at = self._calm_at if self._busy else time.monotonic()
 
     def _go_on(self, _: float) -> None:
         if self._stopping:

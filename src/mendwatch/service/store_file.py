@@ -39,7 +39,7 @@ def open_database(path: Path) -> sqlite3.Connection:
         db = sqlite3.connect(path, isolation_level=None)
         db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-            "PRAGMA journal_size_limit = 16000000;"
+            "PRAGMA journal_size_limit = 16000000; PRAGMA secure_delete = FAST;"
         )
         _migrate(db, version)
     except (sqlite3.OperationalError, OSError) as error:

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from functools import partial
 from math import isfinite
 from typing import NamedTuple, Protocol
 
@@ -13,6 +14,7 @@ from mendwatch.engine.core import Engine
 from mendwatch.engine.events import Document
 from mendwatch.reliability.chain import Array
 from mendwatch.reliability.horizon import failure_probability
+from mendwatch.service.background import in_background
 from mendwatch.service.overview import Choice, asset_row, overview, standing
 from mendwatch.service.refresher import Refresher
 
@@ -75,7 +77,9 @@ class EngineViews:
         figures, config, mttf = owner.figures, owner.config, row["mttf_seconds"]
         seconds = np.linspace(0, min(3 * mttf, 1e15) if isfinite(mttf) else 3e7, 41)
         detector = figures.posterior.detector(figures.column(asset))
-        failed = await asyncio.to_thread(failure_probability, config.plant, detector, seconds)
+        failed, _ = await in_background(
+            partial(failure_probability, config.plant, detector, seconds)
+        )
         return {"seconds": seconds.tolist(), "reliability": (1 - failed[mode]).tolist(), "row": row}
 
     async def keep_trends(self) -> None:
