@@ -6,7 +6,7 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY src src
 RUN python3 -m venv /opt/mendwatch \
- && /opt/mendwatch/bin/pip install --no-cache-dir -c constraints.txt '.[broker,xlsx]' \
+ && /opt/mendwatch/bin/pip install --no-cache-dir -c constraints.txt '.[broker,cluster,xlsx]' \
  && /opt/mendwatch/bin/pip uninstall --yes pip setuptools \
  && find /opt/mendwatch -type d -name tests -prune -exec rm -r {} +
 

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: bench demo docs test test-slow drill lint
+.PHONY: bench demo docs test test-slow drill drill-cluster lint
 
 demo: .venv/all
 	$(BIN)/mendwatch demo $(ARGS)
@@ -14,6 +14,9 @@ test-slow: .venv/dev
 
 drill: .venv/dev
 	$(BIN)/python -m tests.drill $(ARGS)
+
+drill-cluster: .venv/dev
+	$(BIN)/python -m tests.drill.cluster $(ARGS)
 
 # The two peers are only measured, so they stay out of the environment.
 bench: .venv/dev

@@ -4,7 +4,7 @@ set -eu
 file="$(dirname "$0")/.env"
 umask 077
 touch "$file"
-for login in DAEMON SENDER READER SIMULATOR GRAFANA; do
+for login in DAEMON SENDER READER SIMULATOR GRAFANA NATS; do
     grep -q "^${login}_PASSWORD=" "$file" && continue
     [ -z "$(tail -c 1 "$file")" ] || echo >>"$file"
     password=$(od -An -v -N16 -tx1 /dev/urandom | tr -d ' \n')

@@ -11,6 +11,7 @@ from benchmarks.speed import growth, intake, replay, solver
 PARTS = {
     "intake": intake.throughput,
     "latency": intake.latency,
+    "cluster": intake.cluster,
     "solver": solver.measure,
     "replay": replay.measure,
     "restart": growth.restart,

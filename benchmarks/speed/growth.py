@@ -71,7 +71,7 @@ def soak(folder):
             ready = packets(messages(ASSETS, rounds, 100, first=1200 + 100 * rounds * minute))
             left = began + 60 * (minute + 1) - time.monotonic()
             rig.sender.send(ready, len(ready) / max(left, 1), scrape)
-        share = (rig.cpu() - spent) / (time.monotonic() - began)
+        share = (rig.cpu() - spent).sum() / (time.monotonic() - began)
     _, second, _, last = map(np.median, np.array_split(sizes, 4))
     yield (
         f"Memory with {ASSETS:,} assets, which take {share:.0%} of a core",

@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 
 from benchmarks.speed.traffic import AIRCRAFT, ROOT, Sender, messages, packets
+from tests.support.cluster import Member, balanced, nats_cluster
 from tests.support.processes import Client, Daemon, Mosquitto, Process, free_port, wait_for
 
 ASSETS, REPEATS, PROGRAM = 1000, 3, ["-m", "mendwatch"]
@@ -67,20 +68,18 @@ class Rig(ExitStack):
         return names, packets((f"{ROOT}/{n}", b'{"modes": [2, 2, 2, 2, 2, 2, 2]}') for n in names)
 
     def cpu(self):
-        """The CPU-seconds so far, of all the takers' processes."""
-        parents = [psutil.Process(each.process.pid) for each in self.takers]
-        everyone = parents + [child for each in parents for child in each.children(True)]
-        return sum(sum(each.cpu_times()[:2]) for each in everyone)
+        """The CPU-seconds so far of each taker, which is one process."""
+        return np.array([sum(psutil.Process(t.process.pid).cpu_times()[:2]) for t in self.takers])
 
     def flood(self, found):
-        """Messages for each CPU-second and, for the daemon, for each second."""
-        ready, ([name], probe) = packets(found), self.probes(1)
+        """Messages for each CPU-second of each taker, and for each second."""
+        ready, (names, probe) = packets(found), self.probes(20)  # enough to reach every member
         began, spent = time.perf_counter(), self.cpu()
         self.sender.send(ready + probe)
         if isinstance(self.takers[0], Peer):
             wait_for(self._is_idle, 300)
         else:
-            wait_for(lambda: name in self.heard, 300)
+            wait_for(lambda: self.heard.keys() >= set(names), 300)
         return len(ready) / (self.cpu() - spent), len(ready) / (time.perf_counter() - began)
 
     def introduce(self, assets):
@@ -91,11 +90,20 @@ class Rig(ExitStack):
     def _is_idle(self):
         before = self.cpu()
         time.sleep(0.5)
-        return self.cpu() == before
+        return (self.cpu() == before).all()
 
 
 def daemon(rig):
     return [Daemon(rig.folder, AIRCRAFT, rig.broker, clock="wall").start(program=PROGRAM)]
+
+
+def members(rig):
+    servers = [rig.own(each).start() for each in nats_cluster(rig.folder)]
+    found = [
+        Member(rig.folder / str(n), AIRCRAFT, rig.broker, servers, clock="wall") for n in range(3)
+    ]
+    balanced([rig.own(each).start(program=PROGRAM) for each in found])
+    return sorted(found, key=lambda each: -each.metric("cluster_leader")) + servers
 
 
 def paho(job):
@@ -119,7 +127,7 @@ def throughput(folder):
         takers["mqtt-exporter"] = exporter, 1
     for broker, settings in BROKERS.items():
         runs = [
-            {name: rates(folder, settings, *taker)[0] for name, taker in takers.items()}
+            {name: rates(folder, settings, *taker)[0][0] for name, taker in takers.items()}
             for _ in range(REPEATS)
         ]
         found = {name: median(run[name] for run in runs) for name in takers}
@@ -129,6 +137,28 @@ def throughput(folder):
             yield work, f"{single:,.0f}/s", f"{name} {rate:,.0f}/s", f"{single / rate:.2f}", target
         ratio = f"{batch / single:.0f}"
         yield f"Batches of 100, {broker}", f"{batch:,.0f}/s", "single ones", ratio, "40"
+
+
+def cluster(folder):
+    """Microseconds of CPU for each message, with three members and three NATS servers."""
+    for batch, work in (1, "a single decision"), (100, "a batch of 100"):
+        [alone], (leader, *rest) = (
+            np.median(
+                [1e6 / rates(folder, BROKERS["as shipped"], t, batch)[0] for _ in range(3)], 0
+            )
+            for t in (daemon, members)
+        )
+        total = leader + sum(rest)
+        parts = (
+            f"leader {leader:.0f}, others {rest[0]:.0f} and {rest[1]:.0f}, NATS {sum(rest[2:]):.0f}"
+        )
+        yield (
+            f"CPU in a cluster for {work}",
+            f"{total:.0f} µs: {parts}",
+            f"one node {alone:.0f} µs",
+            f"{total / alone:.1f}",
+            "",
+        )
 
 
 def delays(folder, settings, taker, rate, seconds=100):

@@ -174,7 +174,7 @@ def test_the_broker_has_the_settings_that_the_guarantees_rest_on():
 
 def test_passwords_are_private_distinct_and_kept(tmp_path):
     first = make_passwords(tmp_path)
-    needed = re.findall(r"\$\{(\w+):\?", (DEPLOY / "compose.yaml").read_text())
+    needed = re.findall(r"\$\{(\w+):\?", "".join(map(Path.read_text, DEPLOY.glob("compose*"))))
     assert set(first) == set(needed)
     assert len({each for each in first.values() if len(each) == 32}) == len(first)
     assert (tmp_path / ".env").stat().st_mode & 0o077 == 0

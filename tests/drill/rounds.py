@@ -158,18 +158,18 @@ def play(folder, broker, disturbances, seed):
         found, duplicates = site.finish(length)
         assert_close(found, expected)
         with suppress(AssertionError):
-            wait_for(lambda: not _unheard(outputs, site.listener.heard), 70)
-        missing = _unheard(outputs, site.listener.heard)
+            wait_for(lambda: not unheard(outputs, site.listener.heard), 70)
+        missing = unheard(outputs, site.listener.heard)
         assert not missing, f"{len(missing)} outputs were never published, such as {missing[0]}"
     return Counter(disturbances) + Counter(
         {"messages": length, "duplicates ignored": duplicates, "outputs heard": len(outputs)}
     )
 
 
-def _unheard(outputs, heard):
+def unheard(outputs, heard):
     """Equal outputs, such as a mode that returns, must be heard as many times."""
 
     def counted(found):
-        return Counter(json.dumps(each, sort_keys=True) for each in list(found))
+        return Counter(json.dumps(each, sort_keys=True) for each in [*found])
 
     return list((counted(outputs) - counted(heard)).elements())

@@ -11,6 +11,7 @@ import pytest
 from mendwatch.config import ConfigError, parse
 from mendwatch.service.broker import find_server
 from tests.support import tool
+from tests.support.certificates import make_certificates
 from tests.support.models import pump
 from tests.support.processes import (
     Client,
@@ -28,33 +29,7 @@ SECRET = "correct-horse-9"
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
-
-    def make(name, *more):
-        key = (
-            "-newkey",
-            "ec",
-            "-pkeyopt",
-            "ec_paramgen_curve:P-256",
-            "-nodes",
-            "-keyout",
-            f"{name}.key",
-        )
-        command = [
-            tool("openssl"),
-            "req",
-            "-x509",
-            *key,
-            "-subj",
-            f"/CN={name}",
-            "-out",
-            f"{name}.crt",
-        ]
-        subprocess.run([*command, *more], cwd=folder, check=True, capture_output=True)
-
-    make("ca", "-addext", "keyUsage=keyCertSign")
-    signed = "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"
-    make("server", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
-    make("client", *signed)
+    make_certificates(folder)
     (folder / "secret").write_text(SECRET + "\n")
     subprocess.run(
         [tool("mosquitto_passwd"), "-c", "-b", folder / "logins", "mw", SECRET], check=True

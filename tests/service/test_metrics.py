@@ -37,6 +37,7 @@ def test_a_real_scrape_has_every_metric_and_passes_promtool(tmp_path, mosquitto,
     daemon = own(Daemon(tmp_path, SITE + "metrics: {max_assets: 1}", mosquitto)).start()
     state = daemon.state_after(feed(own(Client(mosquitto.port, listen=False))))
     names = {heading.split()[0] for part in METRICS.values() for heading in part}
+    names = {name for name in names if "cluster_" not in name}
     wait_for(lambda: names <= parsed(daemon.get("/metrics")[1]).keys())
     lint(text := daemon.get("/metrics")[1])
 

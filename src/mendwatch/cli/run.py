@@ -5,6 +5,7 @@ import gc
 import signal
 import sys
 from collections.abc import Coroutine
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from mendwatch.config.loading import load_with_warnings
 from mendwatch.service.daemon import Daemon
 from mendwatch.service.errors import ServiceError
 from mendwatch.service.logs import configure_logs
+from mendwatch.service.node import Node
 
 
 def run_daemon(path: Path) -> None:
@@ -26,7 +28,7 @@ def run_daemon(path: Path) -> None:
         return config
 
     async def run() -> None:
-        daemon = Daemon(load())
+        daemon = _node(load())
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, daemon.reload, load)
         await daemon.run(stop)
 
@@ -37,6 +39,16 @@ def run_daemon(path: Path) -> None:
     gc.set_threshold(20_000)
     stop = asyncio.Event()
     serve(run(), stop)
+
+
+def _node(config: Config) -> Node:
+    if config.cluster is None:
+        return Daemon(config)
+    if not find_spec("nats"):
+        raise ServiceError("a cluster needs the NATS client; install mendwatch[cluster]")
+    from mendwatch.cluster.member import Member
+
+    return Member(config, config.cluster)
 
 
 def serve(work: Coroutine[Any, Any, None], stop: asyncio.Event) -> None:
@@ -52,6 +64,6 @@ def serve(work: Coroutine[Any, Any, None], stop: asyncio.Event) -> None:
     except (ServiceError, ConfigError) as error:
         raise UserError(str(error)) from None
     except ExceptionGroup as group:
-        if isinstance(cause := group.exceptions[0], ServiceError):
+        if isinstance(cause := group.exceptions[0], ServiceError | ConfigError):
             raise UserError(str(cause)) from None
         raise

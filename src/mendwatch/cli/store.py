@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from time import time
 
@@ -31,6 +31,8 @@ def _as_user_errors() -> Iterator[None]:
 
 
 def back_up_store(config: Config, target: Path) -> None:
+    if config.cluster:
+        raise UserError("a cluster keeps its state in JetStream; back that up with NATS's tools")
     with _as_user_errors():
         back_up(config.state_dir / FILE_NAME, target)
     click.echo(f"Wrote {target}. To restore it, copy it into an empty state_dir as {FILE_NAME}.")
@@ -39,6 +41,8 @@ def back_up_store(config: Config, target: Path) -> None:
 @contextmanager
 def stored_engine(config: Config) -> Iterator[Engine]:
     """The store's engine, going by stamps. It is saved if all goes well."""
+    if config.cluster:
+        raise UserError("--save fills a single node's store; do that first, and then set `cluster`")
     with _as_user_errors(), closing(Store(config.state_dir)) as store:
         offline = config.model_copy(update={"clock": "messages"})
         engine = successor(recover(store), offline, publish=False)
@@ -50,17 +54,17 @@ def retire(config: Config, section: str, entry: str, name: str) -> None:
     """Retire in the store if no daemon has it, and otherwise through the daemon's broker."""
     topic = f"{config.mqtt.prefix}/in/retire/{section}/{entry}/{topic_level(name)}"
     with _as_user_errors():
-        try:
-            with closing(Store(config.state_dir)) as store:
-                durable = DurableEngine(store, config)
-                before = durable.engine.messages.accepted
-                durable.commit([(topic, b"{}", time(), 0)])
-                if durable.engine.messages.accepted == before:
-                    raise UserError(f"{entry} has no {name!r} in {store.path}")
-            click.echo(f"Retired {name}.")
-        except InUseError:
-            _publish(config, topic)
-            click.echo(f"Asked the running daemon to retire {name}.")
+        with suppress(InUseError):
+            if not config.cluster:
+                with closing(Store(config.state_dir)) as store:
+                    durable = DurableEngine(store, config)
+                    before = durable.engine.messages.accepted
+                    durable.commit([(topic, b"{}", time(), 0)])
+                    if durable.engine.messages.accepted == before:
+                        raise UserError(f"{entry} has no {name!r} in {store.path}")
+                return click.echo(f"Retired {name}.")
+        _publish(config, topic)
+    return click.echo(f"Asked the running daemon to retire {name}.")
 
 
 def _publish(config: Config, topic: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from mendwatch.config.base import EntryName, Mistake, Section
+from mendwatch.config.cluster import Cluster
 from mendwatch.config.fleet import Fleet
 from mendwatch.config.group import Group
 from mendwatch.config.service import Http, Metrics, Mqtt
@@ -40,6 +41,8 @@ class Config(Section):
     """The status page, the metrics and the API."""
     metrics: Metrics = Metrics()
     """How many series are exported."""
+    cluster: Cluster | None = None
+    """With this, every `run` is a member of one cluster, and keeps its state there."""
     state_dir: Path = Path("mendwatch-state")
     """The folder that holds all that the daemon has learned."""
     clock: Literal["wall", "messages"] = "wall"
@@ -69,6 +72,12 @@ class Config(Section):
                         raise Mistake([section, name, "source", "topic"], message)
                 if entry.source:
                     taken[entry.source.filter] = f"the source of {name}"
+        return self
+
+    @model_validator(mode="after")
+    def _members_share_a_broker(self) -> Self:
+        if self.cluster and self.mqtt.url == "embedded":
+            raise Mistake(["mqtt", "url"], "a cluster needs one broker for all; give its address")
         return self
 
     def engine_settings(self) -> dict[str, Any]:

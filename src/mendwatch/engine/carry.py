@@ -12,8 +12,6 @@ from mendwatch.engine.fleet import FleetEngine
 from mendwatch.engine.renumber import renumber_asset, renumber_fleet, reread
 from mendwatch.engine.system import SystemEngine
 
-_KINDS = {"systems": "asset", "fleets": "fleet", "redundant": "unit"}
-
 
 def carry_over(old: Engine, new: Engine) -> list[str]:
     """Move the state of `old`, which is used up, into `new`.
@@ -32,7 +30,7 @@ def carry_over(old: Engine, new: Engine) -> list[str]:
         else:
             new.dormant[key] = data
     asleep = []
-    for section, kind in _KINDS.items():
+    for section, kind in records.KINDS.items():
         for name in getattr(old.config, section).keys() - getattr(new.config, section).keys():
             kept = [each for each in records.dump(old) if each[:2] == (kind, name)]
             if kept and (kind != "fleet" or old.fleets[name].state.counts is not None):

@@ -31,7 +31,9 @@ from mendwatch.engine.group import GroupEngine
 from mendwatch.engine.routes import Router
 from mendwatch.engine.system import MAX_ASSETS, SystemEngine
 
-TICK = ""  # the topic of a message that only brings the time; no broker can deliver it
+# The topic of a message that only brings the time, to the fleet that its payload names or to all.
+# No broker can deliver it.
+TICK = ""
 _REJECTIONS_PER_SECOND, _REJECTION_BURST = 1, 20
 
 
@@ -84,8 +86,9 @@ class Engine:
     ) -> None:
         """Take one message as a broker delivers it. A bad one is reported, not raised."""
         if topic == TICK:
-            for fleet in self.fleets.values():
-                fleet.tick(arrived)
+            for name, fleet in self.fleets.items():
+                if payload in (b"", name.encode()):
+                    fleet.tick(arrived)
             return
         try:
             self.apply(self.router.read(topic, payload), arrived, delivery)

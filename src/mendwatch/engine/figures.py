@@ -82,6 +82,7 @@ def compute(
     system: System,
     old: Figures | None,
     assets: dict[str, tuple[Evidence, list[ObservedStay]]] | None,
+    others: Evidence,
     detailed: int,
 ) -> Figures:
     """New figures from `assets`, or from the old evidence if None, with so many assets detailed."""
@@ -89,7 +90,7 @@ def compute(
     version = 0 if old is None else old.version + (assets is not None)
     refit = old is None or (detailed > 0 and old.fitted_at < version)
     if figures is None or assets is not None or refit:
-        figures = _survey(system, old, assets or {}, version, refit)
+        figures = _survey(system, old, assets or {}, others, version, refit)
     if not (detailed or refit):
         return figures
     names = [NEWCOMER] * refit + figures.waiting()[:detailed]
@@ -101,6 +102,7 @@ def _survey(
     system: System,
     old: Figures | None,
     assets: dict[str, tuple[Evidence, list[ObservedStay]]],
+    others: Evidence,
     version: int,
     refit: bool,
 ) -> Figures:
@@ -112,7 +114,7 @@ def _survey(
             evidence.add(recent, system.rules.steady_cycles, system.half_life_cycles)
         fits = None if refit or old is None else old.posterior.fits
         columns = {name: column for column, name in enumerate(names)}
-        posterior = Posterior(system.prior, [assets[name][0] for name in names], fits)
+        posterior = Posterior(system.prior, [assets[name][0] for name in names], others, fits)
     plant, pooled = system.plant, posterior.detector(-1)
     chunk = max(1, min(4096, 1_000_000 // plant.size**4))  # which bounds the memory of a solve
     mttf = [

@@ -17,6 +17,8 @@ from mendwatch.engine.fleet_state import FleetState
 from mendwatch.engine.group import Unit
 from mendwatch.estimator.window import Column
 
+KINDS = {"systems": "asset", "fleets": "fleet", "redundant": "unit"}  # by section
+
 
 class Record(NamedTuple):
     kind: str

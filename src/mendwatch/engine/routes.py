@@ -27,6 +27,7 @@ class Route(NamedTuple):
 
     read: Reader
     bare_field: str | None = None  # the field that a payload of one plain value stands for
+    names_sender: bool = True  # whether the topic alone tells whose message it is
 
 
 class Router:
@@ -79,9 +80,13 @@ class Router:
             fields = {route.bare_field: fields}
         return route.read(sender, fields)
 
+    def names_sender(self, topic: str) -> bool:
+        return (self._known.get(topic) or self._resolve(topic))[0].names_sender
+
     def _add(self, source: Source | None, sender: str, read: Reader, bare: str | None) -> None:
         if source:
-            self._sources[source.filter] = Route(Dialect(source, sender, read).read, bare)
+            named = not sender or sender not in source.fields
+            self._sources[source.filter] = Route(Dialect(source, sender, read).read, bare, named)
 
     def _resolve(self, topic: str) -> tuple[Route, str]:
         own = ((route, topic) for each, route in self._sources.items() if overlap(each, topic))

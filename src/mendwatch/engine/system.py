@@ -11,6 +11,7 @@ from mendwatch.engine.asset import Asset, Reading
 from mendwatch.engine.events import Decisions, Document, Maintained, Output, Rejected
 from mendwatch.engine.figures import Figures, compute
 from mendwatch.engine.values import finite, rfc3339, topic_level
+from mendwatch.estimator.evidence import Evidence
 from mendwatch.estimator.modes import ModeTracker
 from mendwatch.estimator.tuning import Tuning, tune
 
@@ -26,6 +27,8 @@ class SystemEngine:
         self.assets: dict[str, Asset] = {}
         self.changed = False  # since the last survey
         self.advice: Document | None = None
+        self.advises = True
+        self._others = Evidence()  # of the system's assets that other engines hold
         self.stale: set[str] = set()
         self._unpublished: set[str] = set()  # assets that have turned stale, or fresh
         self._swept_at = 0.0
@@ -36,8 +39,19 @@ class SystemEngine:
     @property
     def figures(self) -> Figures:
         if self._figures is None:
-            self._figures = compute(self.config, None, {}, 0)
+            self._figures = compute(self.config, None, {}, self._others, 0)
         return self._figures
+
+    def share(self, others: Evidence, *, advises: bool) -> None:
+        """Pool with the assets of other engines, of which one gives advice for all."""
+        self.changed |= others != self._others
+        self._others, self.advises = others, advises
+        self.advice = self.advice if advises else None
+
+    def follow(self, former: "SystemEngine") -> None:
+        """Start from the figures of an engine that had the same configuration."""
+        self._figures, self.advice, self.changed = former.figures, former.advice, True
+        self.share(former._others, advises=former.advises)
 
     def take(self, event: Decisions, arrived: float, wall: float | None, delivery: int) -> bool:
         name = event.asset
@@ -100,7 +114,7 @@ class SystemEngine:
                 for name, asset in self.assets.items()
             }
         self.changed = False
-        return partial(compute, self.config, self.figures, evidence, detailed)
+        return partial(compute, self.config, self.figures, evidence, self._others, detailed)
 
     def adopt(self, figures: Figures, wall: float | None) -> Iterator[Output]:
         """Take new figures, and give the entries that they change enough to matter."""

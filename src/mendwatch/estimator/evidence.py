@@ -31,6 +31,14 @@ class Evidence:
     lengths: dict[int, float] = field(default_factory=dict)
     faded_at: float = 0.0
 
+    @classmethod
+    def total(cls, parts: Iterable["Evidence"]) -> "Evidence":
+        total = cls()
+        for part in parts:
+            for sums, counts in (total.tally, part.tally), (total.lengths, part.lengths):
+                sums |= {key: sums.get(key, 0.0) + count for key, count in counts.items()}
+        return total
+
     def copy(self) -> "Evidence":
         return Evidence(self.tally.copy(), self.lengths.copy(), self.faded_at)
 

@@ -53,13 +53,21 @@ class _Level(NamedTuple):
 
 
 class Posterior:
-    """Columns are the assets in order, then one without evidence, then all of them pooled."""
+    """Columns are the assets in order, then one without evidence, then all of them pooled.
+
+    `others` is the evidence of assets that join the pool, and have no column.
+    """
 
     def __init__(
-        self, prior: Prior, evidence: Sequence[Evidence], fits: Mapping[Pair, Fit] | None = None
+        self,
+        prior: Prior,
+        evidence: Sequence[Evidence],
+        others: Evidence,
+        fits: Mapping[Pair, Fit] | None = None,
     ) -> None:
         self._prior, self._size = prior, len(prior.detector)
         size, self.columns = self._size, len(evidence) + 2
+        evidence = [*evidence, Evidence(), others]
         keys, counts, owners = Stacked.of([each.tally for each in evidence])
         tallies = np.zeros((size**3, self.columns))
         tallies[keys, owners] = counts
@@ -85,6 +93,14 @@ class Posterior:
         posterior = copy(self)
         posterior._use(self._fit())
         return posterior
+
+    def total(self) -> Evidence:
+        """The evidence of the assets that have a column."""
+        keys, counts, owners = self._lengths
+        own = owners < self.columns - 1
+        sums = self._tallies[..., :-1].sum(axis=-1).ravel(), np.bincount(keys[own], counts[own])
+        tally, lengths = ({k: s.item(k) for k in np.flatnonzero(s).tolist()} for s in sums)
+        return Evidence(tally, lengths)
 
     def family(self, pair: Pair) -> str:
         if pair in self.fits:

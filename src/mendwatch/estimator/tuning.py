@@ -63,7 +63,7 @@ def tune(
             if not cycles:
                 alarms += [stay for stay in stays if stay.true_mode == 0 and stay.mode != 0]
         tried = plant.with_steady_cycles(cycles)
-        mttf[cycles] = float(mttf_seconds(tried, Posterior(prior, [evidence]).detector(-1))[0])
+        mttf[cycles] = float(mttf_seconds(tried, Posterior(prior, [], evidence).detector(-1))[0])
         progress((index + 1) / len(settings))
     top = max(mttf.values())
     best = min(cycles for cycles, time in mttf.items() if time >= top * (1 - 1e-6))

@@ -20,17 +20,17 @@ class BrokerError(Exception):
     """The connection failed or was refused. The text says which."""
 
 
-def make_client(kind: type[C], settings: Mqtt, session: str = "") -> C:
-    """A client that is not yet connected. With a `session`, the broker keeps messages for it."""
+def make_client(kind: type[C], settings: Mqtt, name: str = "", *, resume: bool = False) -> C:
+    """A client that is not yet connected. With `resume`, the broker keeps messages for it."""
     url, five = urlsplit(settings.url), settings.version == "5"
     client = kind(
         CallbackAPIVersion.VERSION2,
-        session,
-        clean_session=None if five else not session,
+        name,
+        clean_session=None if five else not resume,
         protocol=paho.MQTTv5 if five else paho.MQTTv311,
         transport="websockets" if url.scheme in ("ws", "wss") else "tcp",
-        manual_ack=bool(session),
-        reconnect_on_failure=not session,
+        manual_ack=resume,
+        reconnect_on_failure=not name,
     )
     client.ws_set_options(path=(url.path or "/mqtt") + "?" * bool(url.query) + url.query)
     if settings.encrypted:

@@ -39,6 +39,12 @@ def encode(outputs: Iterable[Output], prefix: str) -> list[Publication]:
     ]
 
 
+def log_rejections(publications: list[Publication]) -> None:
+    for _, payload, retain in publications:
+        if not retain:
+            log.warning("message rejected", **msgspec.json.decode(payload))
+
+
 def recover(store: Store) -> Engine | None:
     """The engine as of the last commit, under the configuration that it then had."""
     try:
@@ -62,6 +68,13 @@ def successor(old: Engine | None, config: Config, *, publish: bool = True) -> En
     return engine
 
 
+def reconfigured(old: Engine, config: Config) -> Engine:
+    """As `successor`, but `old` stays as it is."""
+    twin = Engine(old.config, publish=False)
+    records.restore(twin, records.dump(old))
+    return successor(twin, config)
+
+
 class DurableEngine:
     engine: Engine
 
@@ -72,9 +85,7 @@ class DurableEngine:
 
     def reconfigure(self, config: Config) -> None:
         """Go on under another configuration, or raise and change nothing."""
-        twin = Engine(self.engine.config, publish=False)
-        records.restore(twin, records.dump(self.engine))
-        self._install(successor(twin, config))
+        self._install(reconfigured(self.engine, config))
 
     def commit(self, messages: list[Message]) -> tuple[int, list[Publication]]:
         """Apply messages and put them on disk. Gives their outputs, as a batch of the outbox."""

@@ -64,7 +64,13 @@ class Source(Protocol):
     config: Config
     problem: str | None
     installation: str
-    views: Views
+
+    @property
+    def views(self) -> Views: ...
+
+    @property
+    def exports_models(self) -> bool:
+        """In a cluster only one member does, so that no series is doubled."""
 
     def health(self) -> Document: ...
 
@@ -113,6 +119,8 @@ class Server:
             response = await handler(request)
         except web.HTTPException:
             raise
+        except ServiceError as error:
+            raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
         except Exception:
             structlog.get_logger().exception("a request met a bug in mendwatch", path=request.path)
             raise web.HTTPInternalServerError from None
@@ -129,8 +137,10 @@ class Server:
     async def _metrics(self, _: web.Request) -> web.Response:
         source, settings = self._source, self._source.config.metrics
         choice = Choice(settings.max_assets, "", time.time() - settings.expire_after)
-        overview = await source.views.overview(choice, False)
-        body = bytearray()
+        overview, body = None, bytearray()
+        if source.exports_models:
+            with suppress(ServiceError):  # its own health is still worth having
+                overview = await source.views.overview(choice, False)
         for metric in metrics.render(overview, source.health()):
             body += metric
             await asyncio.sleep(0)  # which lets messages in

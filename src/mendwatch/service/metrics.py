@@ -96,6 +96,10 @@ METRICS: dict[tuple[str, ...], dict[str, tuple[str, str]]] = {
         "figures_timestamp_seconds": ("refreshed_at", "When MTTF was last brought up to date."),
         "unpublished_outputs": ("unpublished", "Outputs that the broker has yet to take."),
         "store_size_bytes": ("store_bytes", "The store's size on disk."),
+        "cluster_members": ("members", "Members with a lease, as this one sees them."),
+        "cluster_partitions": ("partitions", "Partitions that this member serves."),
+        "cluster_unread_batches": ("unread", "Batches in the log that it has yet to take."),
+        "cluster_leader": ("leader", "1 for the member that takes from MQTT."),
         "build_info version": ("version", "1, for the running version."),
     },
 }
@@ -135,8 +139,7 @@ def _number(value: float | None) -> str:
 
 
 def _labelled(names: Sequence[str], values: Sequence[str]) -> str:
-    pairs = sorted(zip(names, values))
-    return ",".join([f'{name}="{value.translate(_ESCAPES)}"' for name, value in pairs])
+    return ",".join([f'{name}="{value.translate(_ESCAPES)}"' for name, value in zip(names, values)])
 
 
 def _documents(

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,7 +18,7 @@ from mendwatch.service.store import Message, Publication
 
 _REPLY_SECONDS = 10
 _BATCH_MESSAGES, _BATCH_BYTES, _BATCH_SECONDS = 1000, 4_000_000, 0.004
-_MOST_UNPUBLISHED = 2000  # beyond this, acknowledgements wait, and so inputs wait at the broker
+MOST_UNPUBLISHED = 2000  # beyond this, acknowledgements wait, and so inputs wait at the broker
 _MOST_WITHHELD = 1000  # a broker that sends more is not waiting, and might send them all again
 _RETAINED = Delivery.RETAINED.value
 
@@ -26,16 +26,17 @@ _RETAINED = Delivery.RETAINED.value
 class Link:
     """Lives until the connection ends. What it has not acknowledged by then, the broker keeps.
 
-    `commit` is given each batch of messages, and they are acknowledged when it returns. A batch
-    ends when the socket runs dry, for a broker sends only so many before it waits.
+    `commit` is given each batch of messages, and they are acknowledged when it is done. A batch
+    ends when the socket runs dry, for a broker sends only so many before it waits. A link without
+    `commit` only publishes: it has no session, and no part in the topic `status`.
     """
 
     def __init__(
         self,
         settings: Mqtt,
-        session: str,
-        commit: Callable[[list[Message]], None],
-        published: Callable[[int], None],
+        name: str,
+        commit: Callable[[list[Message]], Awaitable[None] | None] | None = None,
+        published: Callable[[int], None] = lambda _: None,
     ) -> None:
         self.outbox = Outbox(self._publish, published)
         self._settings, self._commit = settings, commit
@@ -49,15 +50,17 @@ class Link:
         self._descriptor: int | None = None
         self._taking, self._flush_due, self._blocked = True, False, False
         self._connected: Callable[[], None] | None = None
+        self._committing: asyncio.Future[None] | None = None
 
-        client = self._client = make_client(BufferedClient, settings, session)
+        client = self._client = make_client(BufferedClient, settings, name, resume=bool(commit))
         client.max_inflight_messages = 0  # the outbox sets the limit
-        client.will_set(self._status_topic, "offline", qos=1, retain=True)
+        if commit:
+            client.will_set(self._status_topic, "offline", qos=1, retain=True)
         client.on_message = self._on_message
         client.on_publish = lambda _c, _u, packet_id, *_: self.outbox.acknowledge(packet_id)
         client.on_subscribe = lambda _c, _u, _id, codes, _p: self._replies.put_nowait(codes)
 
-    async def open(self, address: Address, connected: Callable[[], None]) -> None:
+    async def open(self, address: Address, connected: Callable[[], None] | None = None) -> None:
         """Connect. `connected` is called once the broker agrees, before it delivers anything."""
 
         def on_connect(
@@ -69,7 +72,7 @@ class Link:
 
         client = self._client
         client.on_connect = on_connect
-        await asyncio.to_thread(connect, client, self._settings, address, resume=True)
+        await asyncio.to_thread(connect, client, self._settings, address, resume=bool(self._commit))
         if (sock := client.socket()) is None:
             raise BrokerError(f"{address} closed the connection")
         if isinstance(sock, socket.socket):
@@ -107,10 +110,11 @@ class Link:
         self._taking, client = False, self._client
         if client.is_connected() and not self._ended.done():
             self.outbox.drop_background()
-            self.outbox.add(0, [(self._status_topic, b"offline", True)])
+            if self._commit:
+                self.outbox.add(0, [(self._status_topic, b"offline", True)])
             with suppress(TimeoutError):
                 async with asyncio.timeout(3):
-                    while (len(self.outbox) or self._blocked) and not self._ended.done():
+                    while self._has_more_to_send() and not self._ended.done():
                         await asyncio.sleep(0.01)
                     client.holding = False
                     client.disconnect()
@@ -122,6 +126,9 @@ class Link:
         self._end(cause)
         if sock := self._client.socket():
             sock.close()
+
+    def _has_more_to_send(self) -> bool:
+        return bool(len(self.outbox) or self._blocked or self._committing)
 
     async def _reply(self) -> Any:
         reply = asyncio.ensure_future(self._replies.get())
@@ -146,9 +153,13 @@ class Link:
             self._descriptor = None
         if not self._ended.done():
             self._ended.set_result(cause)
+        if self._committing:
+            self._committing.cancel()
 
     def _read(self) -> None:
         client, batch = self._client, self._batch
+        if self._committing:
+            return
         try:
             client.dry, self._flush_due = False, True
             while len(batch) < self._most and self._bytes < _BATCH_BYTES:
@@ -161,20 +172,37 @@ class Link:
             if connected := self._connected:
                 self._connected = None
                 connected()
-            if batch:
+            if batch and self._commit:
                 began = time.thread_time()
-                self._commit(batch)
+                unfinished = self._commit(batch)
                 pace = len(batch) / (time.thread_time() - began + 1e-6)
                 self._most = min(20 + int(pace * _BATCH_SECONDS), _BATCH_MESSAGES)
                 self._batch, self._bytes, self._batches = [], 0, self._batches + 1
-            self.outbox.pump()
-            ready = slice(None if self.outbox.urgent < _MOST_UNPUBLISHED else -_MOST_WITHHELD)
-            for packet_id in self._unacknowledged[ready]:
-                client.ack(packet_id, 1)
-            del self._unacknowledged[ready]
-            self._flush()
+                if unfinished and self._descriptor is not None:
+                    self._loop.remove_reader(self._descriptor)
+                    self._committing = asyncio.ensure_future(unfinished)
+                    self._committing.add_done_callback(self._go_on)
+            self._acknowledge()
         except Exception as error:
             self.abort(error)
+
+    def _go_on(self, commit: asyncio.Future[None]) -> None:
+        self._committing = None
+        if not commit.cancelled() and (error := commit.exception()):
+            self.abort(error)
+        elif self._descriptor is not None:
+            self._acknowledge()
+            self._loop.add_reader(self._descriptor, self._read)
+            self._read()  # some may be waiting in the client, where the loop cannot see them
+
+    def _acknowledge(self) -> None:
+        self.outbox.pump()
+        if not self._committing:
+            ready = slice(None if self.outbox.urgent < MOST_UNPUBLISHED else -_MOST_WITHHELD)
+            for packet_id in self._unacknowledged[ready]:
+                self._client.ack(packet_id, 1)
+            del self._unacknowledged[ready]
+        self._flush()
 
     def _flush_soon(self, *_: Any) -> None:
         if not self._flush_due:

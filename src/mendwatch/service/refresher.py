@@ -56,7 +56,7 @@ class Refresher:
                 await asyncio.sleep(5)
                 for name, system in self._engine().systems.items():
                     fresh = system.advice and advised.get(name) == system.figures.version
-                    if system.assets and not fresh:
+                    if system.assets and system.advises and not fresh:
                         advised[name] = system.figures.version
                         work = partial(system.tuning(), progress=self._go_on)
                         tuning, spent = await in_background(work)

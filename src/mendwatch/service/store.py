@@ -31,6 +31,10 @@ class InUseError(ServiceError):
     """Another process has the folder."""
 
 
+def new_client_id() -> str:
+    return f"mendwatch{secrets.token_hex(7)}"  # every broker takes 23 letters and digits
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
@@ -68,7 +72,7 @@ class Store:
     def client_id(self) -> str:
         """The same for the life of the folder, and no other folder's."""
         if not self.get("client_id"):
-            self.set("client_id", f"mendwatch{secrets.token_hex(7)}")
+            self.set("client_id", new_client_id())
         return str(self.get("client_id"))
 
     @property
