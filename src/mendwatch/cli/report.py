@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import click
+
 from mendwatch.cli.groups import print_units
 from mendwatch.cli.progress import progress
 from mendwatch.cli.system_plots import plot_stays
@@ -27,9 +29,12 @@ def report(engine: Engine, as_json: bool, plot: Path | None) -> None:
         print_json(state)
     else:
         _print_state(engine, state)
-    for system in engine.systems.values():
-        if plot and system.assets:
+    if plot:
+        systems = [system for system in engine.systems.values() if system.assets]
+        for system in systems:
             plot_stays(system, plot)
+        if not systems:
+            click.echo("Nothing was drawn: --plot needs a history of decisions.", err=True)
 
 
 def _print_state(engine: Engine, state: Document) -> None:
