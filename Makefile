@@ -7,7 +7,7 @@ demo: .venv/all
 	$(BIN)/mendwatch demo $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 3 --dist loadgroup -m 'not slow' $(ARGS)
+	$(BIN)/pytest -q -n 4 --dist loadgroup -m 'not slow' $(ARGS)
 
 test-slow: .venv/dev
 	$(BIN)/pytest -q -n 3 -m slow $(ARGS)

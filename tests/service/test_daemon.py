@@ -43,7 +43,7 @@ def test_a_detector_is_learned_and_its_fault_confirmed(tmp_path, own, broker):
     np.testing.assert_allclose(list(worn["detector"].values()), [HEALTHY, WORN], rtol=0.12)
     true = mttf_seconds(parse(pump()).systems["pump"].plant, markov_detector([HEALTHY, WORN]))
     assert worn["mttf_seconds"] == pytest.approx(true[1], rel=0.05)
-    assert 'mendwatch_mttf_seconds{asset="p1",system="pump"}' in daemon.get("/metrics")[1]
+    assert 'mendwatch_mttf_seconds{system="pump",asset="p1"}' in daemon.get("/metrics")[1]
 
 
 @pytest.mark.parametrize("how", ["stop", "kill"])

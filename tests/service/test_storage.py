@@ -168,6 +168,7 @@ def test_a_history_is_loaded_and_then_its_assets_are_retired(tmp_path, own, mosq
 
     client = own(Client(daemon.port))
     assert cycles(daemon.start().state()) == 5
+    assert 'asset="p1"' in daemon.get("/metrics")[1]  # it has not expired as idle
     client.expect("systems/pump/p2/mode")
     assert "running daemon" in run("retire", daemon.config, "p2").stdout
     client.expect("systems/pump/p2/mode", lambda document: document == "")

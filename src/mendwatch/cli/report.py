@@ -52,7 +52,9 @@ def _print_state(engine: Engine, state: Document) -> None:
 
 def _print_system(system: SystemEngine, document: Document) -> None:
     assets, config = document["assets"], system.config
-    print_heading(f"System {system.name}: {len(assets):,} assets, lowest MTTF first")
+    print_heading(
+        f"System {system.name}: {len(assets):,} asset{'s' * (len(assets) != 1)}, lowest MTTF first"
+    )
     ranked = sorted(assets, key=lambda name: assets[name]["mttf_seconds"] or float("inf"))
     print_table(
         [
@@ -140,7 +142,8 @@ def _print_fleet(fleet: FleetEngine, document: Document) -> None:
     coming = fleet.state.schedule.between(fleet.state.time, float("inf"))
     horizon, backlog = format_duration(fleet.config.schedule_horizon), document["backlog"]
     print_heading(
-        f"{len(coming):,} checks planned for the next {horizon}, with a backlog of {backlog:,}"
+        f"{len(coming):,} check{'s' * (len(coming) != 1)} planned for the next {horizon}, "
+        f"with a backlog of {backlog:,}"
     )
     if coming:
         columns = "id", "due", "state", "device"

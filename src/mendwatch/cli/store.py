@@ -47,24 +47,40 @@ def stored_engine(config: Config) -> Iterator[Engine]:
         offline = config.model_copy(update={"clock": "messages"})
         engine = successor(recover(store), offline, publish=False)
         yield engine
+        _note_last_seen(engine, time())
         store.save(config.engine_settings(), records.dump(engine))
+
+
+def _note_last_seen(engine: Engine, now: float) -> None:
+    """A file's rows never arrived, so their senders count as last heard at their last stamps."""
+    for system in engine.systems.values():
+        for asset in system.assets.values():
+            asset.seen_at = asset.seen_at or min(asset.time or now, now)
+    for fleet in engine.fleets.values():
+        fleet.state.seen_at = fleet.state.seen_at or min(fleet.state.time, now)
 
 
 def retire(config: Config, section: str, entry: str, name: str) -> None:
     """Retire in the store if no daemon has it, and otherwise through the daemon's broker."""
     topic = f"{config.mqtt.prefix}/in/retire/{section}/{entry}/{topic_level(name)}"
     with _as_user_errors():
-        with suppress(InUseError):
-            if not config.cluster:
-                with closing(Store(config.state_dir)) as store:
-                    durable = DurableEngine(store, config)
-                    before = durable.engine.messages.accepted
-                    durable.commit([(topic, b"{}", time(), 0)])
-                    if durable.engine.messages.accepted == before:
-                        raise UserError(f"{entry} has no {name!r} in {store.path}")
-                return click.echo(f"Retired {name}.")
-        _publish(config, topic)
-    return click.echo(f"Asked the running daemon to retire {name}.")
+        if not config.cluster and _retire_in_store(config, topic, f"{entry} has no {name!r}"):
+            click.echo(f"Retired {name}.")
+        else:
+            _publish(config, topic)
+            click.echo(f"Asked the running daemon to retire {name}.")
+
+
+def _retire_in_store(config: Config, topic: str, absent: str) -> bool:
+    """False if a daemon has the store."""
+    with suppress(InUseError), closing(Store(config.state_dir)) as store:
+        durable = DurableEngine(store, config)
+        before = durable.engine.messages.accepted
+        durable.commit([(topic, b"{}", time(), 0)])
+        if durable.engine.messages.accepted == before:
+            raise UserError(f"{absent} in {store.path}")
+        return True
+    return False
 
 
 def _publish(config: Config, topic: str) -> None:

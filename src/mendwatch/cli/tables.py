@@ -37,4 +37,4 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]], names:
 def percent(share: float | None) -> str:
     if share is None:
         return "-"
-    return f"{share:.1%}" if share >= 1e-3 or share == 0 else f"{100 * share:.1e}%"
+    return f"{share:.1%}" if share >= 1e-3 or share == 0 else f"{100 * share:.2g}%"
