@@ -2,15 +2,17 @@
 
 import asyncio
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import msgspec
 import structlog
 from nats.aio.msg import Msg
+from nats.errors import Error as NatsError
 
 from mendwatch.cluster.owner import Owner
 from mendwatch.cluster.streams import Streams
-from mendwatch.cluster.views import Pool, Stock
+from mendwatch.cluster.views import WORKING, Pool, Stock
 from mendwatch.estimator.evidence import Evidence
 from mendwatch.service.overview import Choice
 from mendwatch.service.views import EngineViews
@@ -31,15 +33,25 @@ class Answers:
         """The partitions covered and the answer, in chunks, of which the last is empty."""
         share, answer = self._owner.share, None
         engine, covered = share.engine, share.current
+        reassuring = asyncio.create_task(self._reassure(question))
         try:
             answer = await self._answer(*msgspec.msgpack.decode(question.data))
         except Exception as error:  # as when members' configurations differ
             structlog.get_logger().warning("cannot answer another member", cause=repr(error))
             covered = []
+        finally:
+            reassuring.cancel()
         whole = engine is share.engine and len(covered) == len(share.held)
         data = zlib.compress(msgspec.msgpack.encode((covered if whole else [], answer)), 1)
-        for chunk in *self._streams.chunks(data), b"":
-            await self._streams.client.publish(question.reply, chunk)
+        with suppress(NatsError):  # it will be asked again
+            for chunk in *self._streams.chunks(data), b"":
+                await self._streams.client.publish(question.reply, chunk)
+
+    async def _reassure(self, question: Msg) -> None:
+        with suppress(NatsError):
+            for _ in range(120):  # as long as anyone waits
+                await asyncio.sleep(0.5)
+                await self._streams.client.publish(question.reply, headers={WORKING: "yes"})
 
     async def _answer(self, name: str, *given: Any) -> Any:
         share, views = self._owner.share, self.views

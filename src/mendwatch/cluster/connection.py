@@ -47,7 +47,8 @@ async def connected(settings: Cluster) -> AsyncIterator[Streams]:
                 )
         except (NatsError, OSError, ValueError) as error:
             cause = causes[0] if isinstance(error, TimeoutError) else error
-            raise ClusterError(f"cannot connect to {settings.servers[0]}: {cause}") from None
+            servers = ", ".join(settings.servers)
+            raise ClusterError(f"cannot connect to {servers}: {cause}") from None
         streams = Streams(client, settings.name)
         await streams.open()
         yield streams

@@ -15,6 +15,7 @@ from mendwatch.cluster.ledger import Ledger
 from mendwatch.cluster.streams import ClusterError, Streams
 
 RENEW_SECONDS, LEASE_SECONDS = 0.5, 5.0
+LAPSED = "JetStream does not answer"
 
 
 class Lease:
@@ -23,6 +24,11 @@ class Lease:
         self.renewed_at = monotonic()
         self._streams, self._lock = streams, asyncio.Lock()
         self._silence: dict[str, float] = {}
+
+    @property
+    def lapsed(self) -> bool:
+        """Whether the others may have evicted this member by now."""
+        return monotonic() - self.renewed_at > LEASE_SECONDS
 
     async def change(self, edit: Callable[[Ledger], None]) -> None:
         """Renew, with an edit that does no harm if it is made twice. Raises if evicted."""

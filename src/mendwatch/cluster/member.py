@@ -14,7 +14,7 @@ from mendwatch.cluster import connection
 from mendwatch.cluster.answers import Answers
 from mendwatch.cluster.founding import find_or_found
 from mendwatch.cluster.leader import Leader
-from mendwatch.cluster.lease import LEASE_SECONDS, RENEW_SECONDS, Lease
+from mendwatch.cluster.lease import LAPSED, RENEW_SECONDS, Lease
 from mendwatch.cluster.owner import Owner
 from mendwatch.cluster.streams import ClusterError, Streams
 from mendwatch.cluster.views import ClusterViews
@@ -78,8 +78,11 @@ class Member(Node):
             await asyncio.shield(term)
         except asyncio.CancelledError:
             self._reconnect.set()
+            deadline = time.monotonic() + _HANDOVER_SECONDS
+            while self._term and not self._term[0].lapsed and time.monotonic() < deadline:
+                await asyncio.sleep(0.02)
             with suppress(ClusterError, BrokerError, TimeoutError):
-                await asyncio.wait_for(term, _HANDOVER_SECONDS if self._term else 0)
+                await asyncio.wait_for(term, 0 if self._term else 1)  # to give up the lease
             raise
 
     async def _serve_one_term(self) -> None:
@@ -142,8 +145,8 @@ class Member(Node):
     async def _report(self, lease: Lease) -> None:
         while True:
             before, self.problem = self.problem, None
-            if time.monotonic() - lease.renewed_at > LEASE_SECONDS:
-                self.problem = "JetStream does not answer"
+            if lease.lapsed:
+                self.problem = LAPSED
             elif not lease.ledger.subscribed:
                 self.problem = "waiting for the leader to subscribe"
             elif before:

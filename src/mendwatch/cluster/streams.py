@@ -16,7 +16,13 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 from nats.js import api
-from nats.js.errors import APIError, KeyNotFoundError, KeyWrongLastSequenceError, NotFoundError
+from nats.js.errors import (
+    APIError,
+    KeyNotFoundError,
+    KeyWrongLastSequenceError,
+    NotFoundError,
+    ServiceUnavailableError,
+)
 
 from mendwatch.cluster.ledger import FORMAT, Ledger
 from mendwatch.engine.records import Record
@@ -28,20 +34,32 @@ _REPLICAS, _PATIENCE_SECONDS = 3, 20.0
 _FETCHED, _HEARD_BYTES = 64, 64_000_000
 _CONFLICTS = {10071, 10164}  # the last sequence number is not the expected one
 _TOO_FEW_SERVERS = {10005, 10074}
+_NOT_ENABLED = {None, 10039, 10076}  # nobody listens; not for this account; not at all
 
 
 class ClusterError(ServiceError):
     """The cluster cannot be worked with at present."""
 
 
+def _cause(error: Exception) -> str:
+    if isinstance(error, APIError):
+        return error.description or "no server answers for it"
+    return str(error) or "timeout"
+
+
 async def _patiently(call: Callable[[], Awaitable[T]]) -> T:
-    deadline = monotonic() + _PATIENCE_SECONDS
+    deadline, task = monotonic() + _PATIENCE_SECONDS, asyncio.current_task()
+    assert task
+    cancellations = task.cancelling()
     while True:
         try:
             return await call()
         except (NatsError, TimeoutError) as error:
             if monotonic() > deadline:
-                raise ClusterError(f"JetStream does not serve: {error or 'timeout'}") from None
+                raise ClusterError(f"JetStream does not serve: {_cause(error)}") from None
+        finally:
+            if task.cancelling() > cancellations:  # the client can swallow one, as an answer comes
+                raise asyncio.CancelledError
         await asyncio.sleep(0.1)
 
 
@@ -202,8 +220,15 @@ class Streams:
 
     async def _ensure(self, stream: str, create: Callable[[int], Awaitable[object]]) -> None:
         async def ensure() -> object:
-            with suppress(NotFoundError):
-                return await self._js.stream_info(stream)
+            try:
+                with suppress(NotFoundError):
+                    return await self._js.stream_info(stream)
+            except ServiceUnavailableError as error:
+                if error.err_code in _NOT_ENABLED:
+                    raise ClusterError(
+                        "JetStream is not enabled; turn it on at the NATS servers, for this account"
+                    ) from None
+                raise
             for replicas in range(_REPLICAS, 1, -1):
                 try:
                     return await create(replicas)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 from nats.errors import Error as NatsError
 
-from mendwatch.cluster.lease import Lease
+from mendwatch.cluster.lease import LAPSED, Lease
 from mendwatch.cluster.partitions import partition_of
 from mendwatch.cluster.streams import ClusterError, Streams
 from mendwatch.engine.events import Document
@@ -21,6 +21,8 @@ from mendwatch.estimator.evidence import Evidence
 from mendwatch.service.overview import Choice, asset_risk, unit_risk
 
 _HANDOVER_SECONDS, _ANSWER_SECONDS = 8.0, 60.0
+_SILENCE_SECONDS = 4.0  # after which a question counts as lost, as in a server that hangs
+WORKING = "Working"  # the header of a reply which says only that the answer is on its way
 _SUMS = "matching", "stale", "cycles", "missing_cycles", "failure_rate_per_second"
 
 
@@ -126,8 +128,11 @@ class ClusterViews:
             parts = self._lease.ledger.parts
             if all(members := sorted({part.owner or "" for part in parts})):
                 replies = await asyncio.gather(*(self._ask(m, question(m)) for m in members))
-                if sorted(n for reply in replies for n in reply.partitions) == [*range(len(parts))]:
+                covered = sorted(n for reply in replies for n in reply.partitions)
+                if covered == [*range(len(parts))] and not self._lease.lapsed:
                     return dict(zip(members, replies))
+            if self._lease.lapsed:
+                raise ClusterError(LAPSED)
             if monotonic() > deadline:
                 raise ClusterError("some partitions have no owner yet; try again")
             await asyncio.sleep(0.2)
@@ -138,12 +143,15 @@ class ClusterViews:
             replies = await client.subscribe(inbox := client.new_inbox())
             try:
                 subject, began = f"{self._streams.name}.ask.{member}", monotonic()
-                reconnects = client.stats["reconnects"]
+                heard = began
                 await client.publish(subject, msgspec.msgpack.encode(question), inbox)
                 while member in lease.ledger.leases and monotonic() < began + _ANSWER_SECONDS:
                     with suppress(TimeoutError):
-                        chunks.append((await replies.next_msg(0.25)).data)
-                    if chunks[-1:] == [b""] or reconnects != client.stats["reconnects"]:
+                        reply, heard = await replies.next_msg(0.25), monotonic()
+                        if not (reply.headers and WORKING in reply.headers):
+                            chunks.append(reply.data)
+                    silent = lease.lapsed or monotonic() > heard + _SILENCE_SECONDS
+                    if chunks[-1:] == [b""] or silent:
                         break
                 return _Reply(*msgspec.msgpack.decode(zlib.decompress(b"".join(chunks))))
             finally:

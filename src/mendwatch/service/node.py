@@ -102,7 +102,7 @@ class Node(ABC):
             try:
                 await self._serve_one_connection()
             except (BrokerError, ServiceError) as error:
-                if not self.problem or logged != str(error):
+                if not self.problem or logged != str(error) or time.monotonic() - began > 10:
                     log.warning("not ready; trying again", cause=str(error))
                 self.problem = logged = str(error)
             lasted = time.monotonic() - began > 10 or self._reconnect.is_set()
