@@ -27,6 +27,8 @@ class Refresher:
     async def refresh(self, *, thorough: bool = True) -> float:
         """Bring MTTF up to date and, if thorough, a slice of the rest. Gives the CPU time."""
         async with self._lock:
+            if thorough and self._busy:  # the rush may be over
+                await self._gauge(0.1)
             engine, began, copying = self._engine(), time.time(), time.thread_time()
             work = engine.survey(thorough * (_DETAILED_WHEN_BUSY if self._busy else _DETAILED))
             copying = time.thread_time() - copying
@@ -46,7 +48,8 @@ class Refresher:
             allowance -= spent * thorough
             # Every second while that is cheap, and never so rarely that MTTF is 10 s old.
             rest = min(100 * spent, 6.0 - (time.monotonic() - now))
-            await self._rest(1.0 if allowance > 1 else max(1.0, rest))
+            await asyncio.sleep((1.0 if allowance > 1 else max(1.0, rest)) - 0.5)
+            await self._gauge(0.5)
 
     async def advise(self) -> None:
         """Publish advice on `steady_cycles`, with half a percent of a core."""
@@ -65,12 +68,11 @@ class Refresher:
         finally:
             self._stopping = True
 
-    async def _rest(self, seconds: float) -> None:
-        """Sleep, and see how busy the event loop is at the end of that."""
-        await asyncio.sleep(seconds - 0.5)
+    async def _gauge(self, seconds: float) -> None:
+        """Sleep, and see how busy the event loop is meanwhile."""
         before = time.thread_time()
-        await asyncio.sleep(0.5)
-        self._busy = time.thread_time() - before > 0.5 * _BUSY_SHARE
+        await asyncio.sleep(seconds)
+        self._busy = time.thread_time() - before > seconds * _BUSY_SHARE
 
     def _go_on(self, _: float) -> None:
         if self._stopping:
