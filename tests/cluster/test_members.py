@@ -151,6 +151,7 @@ def test_changed_modes_are_carried_over(join, own, mosquitto, how):
     assert checks[0]["id"] in member.get("/schedule.csv")[1]
 
 
+@pytest.mark.slow
 def test_a_login_and_tls_are_used_and_a_refusal_is_named(tmp_path, own, mosquitto):
     make_certificates(tmp_path)
     server = f'cert_file: "{tmp_path}/server.crt", key_file: "{tmp_path}/server.key"'

@@ -105,6 +105,7 @@ def test_maintenance_falls_due_a_period_after_each_renewal():
     assert due() == pytest.approx(START + 3600 + 52 * 60, abs=60)
 
 
+@pytest.mark.slow
 def test_tuning_finds_the_setting_that_stops_the_alarms_and_the_daemon_agrees():
     random, text = np.random.default_rng(0), pump(confirm_cycles=100)
     decisions = alarms(lambda r, n: r.binomial(5, 0.6, n) + 1, 400, random)

@@ -25,12 +25,13 @@ runpy.run_module("mendwatch", run_name="__main__")
 """
 
 
-@pytest.mark.parametrize("broker", MISHAPS)
+@pytest.mark.parametrize("broker", ["mosquitto", pytest.param("embedded", marks=pytest.mark.slow)])
 def test_kills_and_cuts_change_nothing(tmp_path, broker):
     counts = play(tmp_path, broker, [*KILLS, *MISHAPS[broker]], seed=1)
     assert counts["duplicates ignored"], "no kill fell between a commit and its acknowledgement"
 
 
+@pytest.mark.slow
 def test_the_broker_holds_a_burst_for_a_stopped_or_slow_daemon(tmp_path, own):
     settings = f"allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages {WINDOW}"
     broker = own(Mosquitto(tmp_path, settings + "\nset_tcp_nodelay true")).start()
