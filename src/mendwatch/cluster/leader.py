@@ -19,9 +19,7 @@ from mendwatch.cluster.streams import ClusterError, Streams
 from mendwatch.cluster.views import ClusterViews
 from mendwatch.engine import agenda
 from mendwatch.engine.core import TICK
-from mendwatch.engine.events import Output
 from mendwatch.engine.fleet import PUBLISHED_CHECKS
-from mendwatch.engine.routes import Router
 from mendwatch.service.client import BrokerError
 from mendwatch.service.mqtt import Link
 from mendwatch.service.store import Message
@@ -41,7 +39,7 @@ class Leader:
             if until.is_set():
                 return
             await asyncio.sleep(0.05)
-        filters = Router(self._config).subscriptions
+        filters = self._owner.share.engine.router.subscriptions
 
         def note(ledger: Ledger, *, done: bool = False) -> None:
             ledger.subscriptions = filters if done else sorted({*filters, *ledger.subscriptions})
@@ -83,15 +81,13 @@ class Leader:
             await self._append([(TICK, n.encode(), time.time(), 0) for n in self._config.fleets])
 
     async def _gather(self) -> None:
-        published: object = None
+        notice = agenda.Notice()
         while True:
             began = time.monotonic()
             with suppress(ClusterError):  # partitions are changing hands
                 await self._views.pool()
                 work, total = await self._views.schedule(None, PUBLISHED_CHECKS)
-                if (gist := agenda.gist(work, total)) != published:
-                    document, published = {"total": total, "checks": work}, gist
-                    self._owner.publish_figures([Output("schedule", document)])
+                self._owner.publish_figures(notice.update(work, total))
             await asyncio.sleep(min(max(1.0, 50 * (time.monotonic() - began)), 4.0))
 
     async def _tidy(self) -> None:

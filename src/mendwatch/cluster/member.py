@@ -66,10 +66,8 @@ class Member(Node):
         }
 
     def _reconfigure(self, config: Config) -> None:
-        if self._term:
-            reconfigured(
-                self._term[1].share.engine, config
-            )  # which raises if the data cannot go on
+        if self._term:  # a trial, which raises if the data cannot be carried over
+            reconfigured(self._term[1].share.engine, config)
         self._reconnect.set()
 
     async def _serve_one_connection(self) -> None:
@@ -112,11 +110,8 @@ class Member(Node):
     async def _work(
         self, streams: Streams, lease: Lease, owner: Owner, views: ClusterViews
     ) -> None:
-        answers, refresher, until = (
-            Answers(streams, lease.member, owner),
-            owner.refresher,
-            self._reconnect,
-        )
+        answers = Answers(streams, lease.member, owner)
+        refresher, until = owner.refresher, self._reconnect
 
         async def renew() -> None:
             while True:

@@ -5,7 +5,7 @@ from math import isfinite
 from operator import itemgetter
 
 from mendwatch.engine.core import Engine
-from mendwatch.engine.events import Document
+from mendwatch.engine.events import Document, Output
 from mendwatch.engine.fleet import FleetEngine
 from mendwatch.engine.values import rfc3339
 
@@ -35,11 +35,19 @@ def entries(engine: Engine, most: int | None = None) -> tuple[list[Document], in
     return sorted(found, key=itemgetter("due"))[:most], total
 
 
-def gist(work: list[Document], total: int) -> object:
-    """What must change for a schedule to be published again. Maintenance times creep a little."""
-    return total, [
-        (e["id"], e["due"][:15], e["status"], e.get("device"), e["overdue"]) for e in work
-    ]
+class Notice:
+    """The topic `schedule`, as one connection has published it."""
+
+    def __init__(self) -> None:
+        self._gist: object = None
+
+    def update(self, work: list[Document], total: int) -> list[Output]:
+        """The output, if it has changed enough. Maintenance times creep a little."""
+        keys = [(e["id"], e["due"][:15], e["status"], e.get("device"), e["overdue"]) for e in work]
+        if (total, keys) == self._gist:
+            return []
+        self._gist = total, keys
+        return [Output("schedule", {"total": total, "checks": work})]
 
 
 def _deadlines(engine: Engine) -> Iterator[Document]:

@@ -37,7 +37,7 @@ class Daemon(Node):
         self.refresher = Refresher(lambda: self.engine, self._publish_figures)
         self._views = EngineViews(lambda: self.engine, self.refresher)
         self._link: Link | None = None
-        self._agenda: object = None  # as last published
+        self._notice = agenda.Notice()
         self._disk_full = False
 
     @property
@@ -118,7 +118,7 @@ class Daemon(Node):
 
     def _attach(self, link: Link) -> None:
         """Queue what was never published, then everything retained: a broker may have lost it."""
-        self._link, self._agenda = link, None
+        self._link, self._notice = link, agenda.Notice()
         for batch, publications in self._store.outbox():
             link.outbox.add(batch, publications)
         self._publish_figures(list(self.engine.retained()))
@@ -135,10 +135,7 @@ class Daemon(Node):
     def _publish_figures(self, outputs: list[Output]) -> None:
         if self._link is None:
             return
-        work, total = agenda.entries(self.engine, PUBLISHED_CHECKS)
-        if (gist := agenda.gist(work, total)) != self._agenda:
-            self._agenda = gist
-            outputs.append(Output("schedule", {"total": total, "checks": work}))
+        outputs += self._notice.update(*agenda.entries(self.engine, PUBLISHED_CHECKS))
         self._link.outbox.add_background(encode(outputs, self.config.mqtt.prefix))
 
     async def _follow_the_clock(self) -> None:
